@@ -1,0 +1,29 @@
+"""A road corridor simulator: a density model everywhere, vehicle agents where they are needed."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mesa_traffic.errors import InputError, SimulationError
+
+if TYPE_CHECKING:
+    from mesa_traffic.model.road_model import RoadModel
+    from mesa_traffic.model.vehicle import Vehicle
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "RoadModel", "SimulationError", "Vehicle"]
+
+# Imported on first use, so that the command line does not wait for Mesa and numba to print its help.
+_HOMES = {
+    "RoadModel": "model.road_model",
+    "Vehicle": "model.vehicle",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
