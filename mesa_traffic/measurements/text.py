@@ -1,0 +1,88 @@
+"""Bytes from a file, and text from bytes, however they were saved."""
+
+import codecs
+import difflib
+import re
+from pathlib import Path
+
+from mesa_traffic.errors import InputError
+
+MAX_BYTES = 512 * 2**20
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Without a mark, mostly-ASCII text shows its encoding by which of every four bytes are zero.
+_ZERO_BYTES = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file of at most `MAX_BYTES`."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path} does not exist. {_nearest(path)}") from None
+    except PermissionError:
+        raise InputError(
+            f"{path} may not be read. Check its permissions, and close any program that locks it."
+        ) from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    if not data:
+        raise InputError(f"{path} is empty. Save or download it again.")
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB. Cut it to the road and hours needed.")
+    return data
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text with "\\n" line ends, from UTF-8, UTF-16 or UTF-32, or failing those from Windows-1252."""
+    if encoding := _wide_encoding(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            raise InputError(f"{name} is damaged or not text. Save it again as UTF-8 text.") from None
+    else:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+    # Interrupted loggers pad with zeros, and DOS tools end a file with Ctrl-Z.
+    text = text.rstrip("\x00\x1a")
+    if (not text and data.strip(b"\xff\xfe")) or _CONTROL.search(text, 0, 2**16) or "\x00" in text:
+        raise InputError(f"{name} is a binary file, not text. Save it as UTF-8 text.")
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    lanes = [data[offset:4096:4] for offset in range(4)]
+    a, b, c, d = (2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZERO_BYTES.get((a, b, c, d))
+
+
+def _nearest(path: Path) -> str:
+    try:
+        names = {entry.name.lower(): entry for entry in path.parent.iterdir()}
+    except OSError:
+        return f"Nor does the folder {path.parent}."
+    close = difflib.get_close_matches(path.name.lower(), names, n=1)
+    return f"Did you mean {names[close[0]]}?" if close else "Check the name and the folder."
