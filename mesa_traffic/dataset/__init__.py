@@ -1,0 +1,1 @@
+"""Results on disk: netCDF files that are written safely and read back with clear errors."""

@@ -1,0 +1,61 @@
+"""Open a result file, or say why it is not one."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mesa_traffic.errors import InputError
+
+NEWEST_FORMAT = 1
+NETCDF_SIGNATURES = (b"\x89HDF", b"CDF")
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Open a result lazily: values are read when they are used, so the file may be larger than memory."""
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~name.nc")
+    _check_signature(path)
+    try:
+        # An absolute path, because the netCDF library would fetch a name that looks like an address.
+        ds = xr.open_dataset(path.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, RuntimeError, ValueError, AttributeError) as error:
+        raise damaged(path) from error
+    try:
+        _check_format(ds, path)
+    except InputError:
+        ds.close()
+        raise
+    return ds
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is damaged, or a run is still writing it. Wait for that run, or make the file again."
+    )
+
+
+def _check_signature(path: Path) -> None:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a result file (.nc).")
+        with path.open("rb") as file:
+            start = file.read(4)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. 'mesa-traffic run' writes result files.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if not start.startswith(NETCDF_SIGNATURES):
+        problem = "not a netCDF file" if start else "empty"
+        raise InputError(f"{path} is {problem}. Name a result that 'mesa-traffic run' wrote.")
+
+
+def _check_format(ds: xr.Dataset, path: Path) -> None:
+    version = ds.attrs.get("format_version")
+    if "mesa_traffic_version" not in ds.attrs or not isinstance(version, int | np.integer):
+        raise InputError(f"{path} is a netCDF file, but not a result of mesa-traffic.")
+    if version > NEWEST_FORMAT:
+        raise InputError(
+            f"{path} has format version {version}, from mesa-traffic {ds.attrs['mesa_traffic_version']}. "
+            f"This one reads up to version {NEWEST_FORMAT}: upgrade mesa-traffic."
+        )

@@ -1,0 +1,100 @@
+"""Panels that draw one view of a result on given axes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Rectangle
+
+from mesa_traffic.plots.style import AGENTS, GRID, INK, MUTED, PAPER, SPEED_COLOURS, style_axes
+from mesa_traffic.plots.tracks import Tracks
+from mesa_traffic.plots.units import Units
+from mesa_traffic.plots.window import Raster, Window, cell_edges, rasterize, thinned, whole
+
+
+def draw_raster(ax: Axes, raster: Raster, units: Units, **colouring: Any) -> ScalarMappable:
+    """Any field over time (across) and position (up, the way traffic goes)."""
+    time, x = units.time.of(raster.time_edges), units.length.of(raster.x_edges)
+    image = ax.pcolorfast(time, x, raster.values.T, **colouring)
+    ax.set(xlim=time[[0, -1]], ylim=x[[0, -1]])
+    return image
+
+
+def draw_speed(ax: Axes, ds: xr.Dataset, window: Window, units: Units) -> ScalarMappable:
+    """The time-space diagram of speed. Returns the image, for a colour bar."""
+    raster = rasterize(ds, "speed", window, keep=np.fmin)
+    raster = raster._replace(values=units.speed.of(raster.values))
+    style_axes(ax, title="Speed", x=units.time.label("Time"), y=units.length.label("Position"))
+    return draw_raster(
+        ax, raster, units, cmap=SPEED_COLOURS, vmin=0, vmax=units.speed.of(ds.attrs["free_speed"])
+    )
+
+
+def draw_tracks(ax: Axes, tracks: Tracks, free_speed: float, units: Units) -> None:
+    """Tracks over a speed diagram: light on the dark of a jam, dark elsewhere."""
+    time, x = units.time.of(tracks.time), units.length.of(tracks.x)
+    slow = np.append((tracks.speed[1:] + tracks.speed[:-1]) / 2 < 0.45 * free_speed, False)[: len(x)]
+    for starts, colour, alpha in ((slow, "white", 0.7), (~slow, INK, 0.5)):
+        ends = starts | np.roll(starts, 1)
+        ax.plot(
+            time, np.where(ends, x, np.nan), color=colour, alpha=alpha, lw=0.55, scalex=False, scaley=False
+        )
+
+
+def draw_activity(ax: Axes, ds: xr.Dataset, units: Units) -> None:
+    """Where and when there were agents, on the whole road."""
+    raster = rasterize(ds, "active", whole(ds), keep=np.fmax, shape=(900, 250))
+    raster = raster._replace(values=(raster.values > 0).astype(np.float32))
+    style_axes(
+        ax, title="Where vehicles were active", x=units.time.label("Time"), y=units.length.label("Position")
+    )
+    draw_raster(ax, raster, units, cmap=ListedColormap([PAPER, AGENTS]), vmin=0, vmax=1)
+    if not raster.values.any() and not ds.sizes.get("obs"):
+        ax.text(0.5, 0.5, "No active vehicles", transform=ax.transAxes, ha="center", va="center", color=MUTED)
+
+
+def outline(ax: Axes, ds: xr.Dataset, window: Window, units: Units) -> None:
+    """Mark a window on a time-space panel."""
+    start, end = units.time.of(ds["time"].values[window.records][[0, -1]])
+    low, high = units.length.of(cell_edges(ds, window.cells)[[0, -1]])
+    ax.add_patch(Rectangle((start, low), end - start, high - low, fill=False, ec=INK, lw=0.9, ls=(0, (4, 2))))
+
+
+def draw_fundamental_diagram(ax: Axes, ds: xr.Dataset, window: Window, units: Units) -> None:
+    """A sample of the window's cell states against the equilibrium curve, for one lane."""
+    cells = thinned(window.cells, 200)
+    sample = (
+        ds[["density", "flow", "active", "lanes"]].isel(time=thinned(window.records, 150), x=cells).load()
+    )
+    density = units.density.of(sample["density"] / sample["lanes"]).values
+    flow = units.flow.of(sample["flow"] / sample["lanes"]).values
+    active = sample["active"].values > 0
+    curve_density = units.density.of(ds["equilibrium_density"].values)
+    curve_flow = units.flow.of(ds["equilibrium_flow"].values)
+
+    ax.plot(curve_density, curve_flow, color=INK, lw=1.1, label="Equilibrium", zorder=3)
+    for chosen, colour, label in ((active, AGENTS, "Cells with vehicles"), (~active, GRID, "Cells without")):
+        if chosen.any():
+            # Fainter dots where there are many, so that the cloud shows where most of them lie.
+            alpha = float(np.clip(25 / np.sqrt(chosen.sum()), 0.15, 0.8))
+            ax.plot(density[chosen], flow[chosen], "o", ms=2.8, mew=0, color=colour, alpha=alpha, label=label)
+
+    ax.set_xlim(0, _axis_end(density, curve_density.max(), 1.03))
+    ax.set_ylim(0, _axis_end(flow, curve_flow.max(), 1.15))
+    x, y = units.density.label("Density per lane"), units.flow.label("Flow per lane")
+    style_axes(ax, title="Fundamental diagram", x=x, y=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    legend = ax.legend(
+        loc="upper right", frameon=False, fontsize=9, labelcolor=INK, markerscale=2, borderaxespad=0
+    )
+    for handle in legend.get_lines():
+        handle.set_alpha(1)
+
+
+def _axis_end(values: np.ndarray, equilibrium_end: float, headroom: float) -> float:
+    """Room for the states, but not for the wild ones of a run that diverged."""
+    largest = np.max(values, where=np.isfinite(values), initial=equilibrium_end)
+    return float(headroom * min(largest, 2 * equilibrium_end))
