@@ -1,27 +1,120 @@
 """Flow and speed at fixed stations."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from mesa_traffic.measurements.options import ReadOptions
-from mesa_traffic.measurements.text import decode, read_bytes
+from mesa_traffic.errors import InputError
+from mesa_traffic.measurements import axes, cleaning, formats, stamps, stations
+from mesa_traffic.measurements.formats.plain import DETECTOR_COLUMNS
+from mesa_traffic.measurements.headers import QUANTITIES
+from mesa_traffic.measurements.options import Direction, ReadOptions
+from mesa_traffic.measurements.readings import Readings
+from mesa_traffic.measurements.source import Source
 
 
 def read_detectors(path: Path | Sequence[Path], options: ReadOptions | None = None) -> pd.DataFrame:
-    """One row for each station and interval, in SI units, sorted by position and then time."""
-    paths = [path] if isinstance(path, Path) else path
-    table = pd.concat(pd.read_csv(io.StringIO(decode(read_bytes(one), str(one)))) for one in paths)
-    frame = pd.DataFrame(
-        {
-            "time": table["time_s"].astype(float),
-            "position": table["position_m"].astype(float),
-            "flow": table["flow_veh_h"] / 3600,
-            "speed": table["speed_km_h"] / 3.6,
-            "imputed": False,
-        }
-    ).sort_values(["position", "time"], ignore_index=True)
-    frame.attrs = {"time_origin": None, "position_origin": 0.0, "lanes": None, "notes": []}
+    """Read one or more files of detector readings for one road.
+
+    Returns:
+        One row for each station and interval, sorted by position and then time: `time` (s, the middle of
+        the interval), `position` (m, growing with the traffic), `flow` (veh/s, all lanes), `speed` (m/s),
+        and `imputed` (the source says that it was not observed). What is missing is NaN.
+
+        Its `attrs` are `time_origin` (time 0 as ISO text, or None), `position_origin` (the file's position
+        at 0, in metres), `direction` (of the file's positions), `interval` (s, or None), `lanes` (or None),
+        and `notes` (sentences for the user on what was inferred or left out).
+
+    Raises:
+        InputError: A file cannot be read, or does not say something that no option says.
+    """
+    options = _for_detectors(options or ReadOptions())
+    paths = [path] if isinstance(path, str | Path) else list(path)
+    if not paths:
+        raise InputError("No detector file is given. Name at least one.")
+    name = ", ".join(map(str, paths))
+    notes: list[str] = []
+    readings = _joined([formats.read(formats.DETECTORS, Source(one, notes), options) for one in paths], name)
+
+    rows = cleaning.placed(readings.rows, name, notes)
+    for quantity in ("flow", "speed"):
+        rows[quantity] = cleaning.possible(rows[quantity], name, notes)
+        if rows[quantity].isna().all():
+            notes.append(f"No {quantity} was found. If a column has it, name it with the option columns.")
+    if rows[["flow", "speed"]].isna().all(axis=None):
+        raise InputError(f"{name} has no flow or speed in any row. Export it again with its readings.")
+    rows = stations.align_stamps(rows, readings.interval, notes)
+    rows = stations.merge_duplicates(rows, name, notes)
+    lanes = stations.count_lanes(rows)
+    rows = stations.drop_empty_speeds(stations.merge_lanes(rows, notes), notes)
+    readings.rows = rows
+
+    direction = _direction(readings, options, name, notes)
+    origin = axes.position_origin(readings, direction, options)
+    start = axes.time_origin(readings, rows["time"].min() - (readings.interval or 0) / 2, options.time_shift)
+    if origin and options.origin is None:
+        notes.append(
+            f"Position 0 is the first station, at {origin / readings.position_unit:g} (option origin)."
+        )
+    rows["position"] = axes.along_traffic(rows["position"], origin, direction)
+    rows["time"] = (rows["time"] - start + options.time_shift).round(6)
+
+    frame = stations.fill_gaps(rows, readings.interval).sort_values(["position", "time"], ignore_index=True)
+    frame = frame[["time", "position", "flow", "speed", "imputed"]].copy()
+    frame.attrs = {
+        "time_origin": stamps.iso(start, readings.clock),
+        "position_origin": origin,
+        "direction": direction,
+        "interval": readings.interval,
+        "lanes": readings.lanes or (round(lanes.median()) if len(lanes) else None),
+        "notes": cleaning.distinct(notes),
+    }
     return frame
+
+
+def _for_detectors(options: ReadOptions) -> ReadOptions:
+    def own(given: Mapping[str, str]) -> dict[str, str]:
+        return {k: v for k, v in given.items() if k != "vehicle" and not k.startswith(cleaning.PROBE_PREFIX)}
+
+    cleaning.check_keys("columns", options.columns, (*DETECTOR_COLUMNS, "vehicle"))
+    cleaning.check_keys("units", options.units, QUANTITIES)
+    return replace(
+        options, columns=own(options.columns), units=own(options.units), select=own(options.select)
+    )
+
+
+def _joined(parts: list[Readings], name: str) -> Readings:
+    if len({part.clock for part in parts}) > 1:
+        raise InputError(f"{name} do not keep time in the same way. Give all their stamps in one form.")
+    if len({part.direction for part in parts} - {None}) > 1:
+        raise InputError(f"{name} are for opposite directions. Give the files of one.")
+    return replace(
+        parts[0],
+        rows=pd.concat([part.rows for part in parts], ignore_index=True),
+        direction=next((part.direction for part in parts if part.direction), None),
+        interval=min((part.interval for part in parts if part.interval), default=None),
+    )
+
+
+def _direction(readings: Readings, options: ReadOptions, name: str, notes: list[str]) -> Direction:
+    stated = options.direction or readings.direction
+    if readings.rows["position"].nunique() == 1:
+        return stated or "increasing"
+    shown = axes.direction_of_waves(readings.rows, readings.interval)
+    if stated or not readings.is_marker:
+        stated = stated or "increasing"
+        if shown and shown != stated:
+            notes.append(
+                f"Positions are read as {stated} along the traffic, but congestion waves travel as if they "
+                f"were {shown}. Check the option direction."
+            )
+        return stated
+    if not shown:
+        raise InputError(
+            f"{name} does not say whether its markers rise or fall along the traffic. "
+            "Set the option direction to increasing or decreasing."
+        )
+    notes.append(f"Markers are taken as {shown} along the traffic: congestion waves run the other way.")
+    return shown

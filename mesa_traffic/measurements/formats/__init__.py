@@ -1,0 +1,27 @@
+"""The known formats. A new one is a module here and a line in one of the two lists.
+
+A reader returns None for a file that is not its own. The last one takes any table.
+"""
+
+from collections.abc import Callable, Sequence
+
+from mesa_traffic.measurements.formats import ngsim, pems, plain, sumo, webtris
+from mesa_traffic.measurements.options import ReadOptions
+from mesa_traffic.measurements.readings import Readings
+from mesa_traffic.measurements.source import Source
+
+Reader = Callable[[Source, ReadOptions], Readings | None]
+
+DETECTORS: Sequence[Reader] = (
+    sumo.loops,
+    pems.contours,
+    pems.report,
+    pems.station_rows,
+    webtris.report,
+    plain.detectors,
+)
+PROBES: Sequence[Reader] = (sumo.floating_cars, ngsim.trajectories, plain.probes)
+
+
+def read(readers: Sequence[Reader], source: Source, options: ReadOptions) -> Readings:
+    return next(filter(None, (reader(source, options) for reader in readers)))

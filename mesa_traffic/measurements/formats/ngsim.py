@@ -1,0 +1,49 @@
+"""NGSIM vehicle trajectories, in feet and milliseconds: the portal's CSV, or the original text files."""
+
+from dataclasses import replace
+
+from mesa_traffic.measurements.formats.plain import probe_readings
+from mesa_traffic.measurements.options import ReadOptions
+from mesa_traffic.measurements.quantities import Quantities
+from mesa_traffic.measurements.readings import Readings
+from mesa_traffic.measurements.source import Source
+from mesa_traffic.measurements.table import Header, header_with
+
+_COLUMNS = {"vehicle": "Vehicle_ID", "time": "Global_Time", "position": "Local_Y", "speed": "v_Vel"}
+_OPTIONAL = {"frames": "Total_Frames", "location": "Location", "direction": "Direction"}
+_UNITS = {"time": "ms", "position": "ft", "speed": "ft/s"}
+_FREEWAY_FIELDS = (
+    *("Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y", "Global_X", "Global_Y"),
+    *("v_Length", "v_Width", "v_Class", "v_Vel", "v_Acc", "Lane_ID"),
+    *("Preceding", "Following", "Space_Headway", "Time_Headway"),
+)
+
+
+def trajectories(source: Source, options: ReadOptions) -> Readings | None:
+    header = header_with(source, *_COLUMNS.values()) or _original(source)
+    if not header:
+        return None
+    columns = _COLUMNS | {
+        name: column for name, column in _OPTIONAL.items() if header.index(column) is not None
+    }
+    options = replace(options, columns=columns | dict(options.columns))
+    data = Quantities(header, tuple(columns), options, source.notes, _UNITS)
+    for name in ("location", "direction"):
+        if column := data.column(name):
+            data.table.require_one(column.index)
+    readings = probe_readings(data)
+    if frames := data.column("frames"):
+        # Each recording period numbers its vehicles afresh. The length of the track tells them apart.
+        rows = readings.rows
+        tracks = rows["vehicle"] + "/" + data.table.labels(frames.index).to_numpy()
+        if tracks.nunique() > rows["vehicle"].nunique():
+            rows["vehicle"] = tracks
+    return readings
+
+
+def _original(source: Source) -> Header | None:
+    for sheet in source.sheets:
+        for line, cells in sheet.head[:1]:
+            if len(cells) == len(_FREEWAY_FIELDS) and cells[3].isdigit() and len(cells[3]) == 13:
+                return Header(sheet, line - 1, _FREEWAY_FIELDS)
+    return None

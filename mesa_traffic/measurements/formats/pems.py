@@ -1,0 +1,167 @@
+"""Caltrans PeMS: contour exports, one-station reports, and the clearinghouse's station 5-minute files.
+
+All are stamped at the start of the interval, in local time, with speeds in mph and flows as counts.
+Absolute postmiles rise to the north and the east.
+"""
+
+import re
+from dataclasses import replace
+from itertools import islice
+
+import pandas as pd
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.measurements.formats.plain import DETECTOR_COLUMNS, detector_readings, us_direction
+from mesa_traffic.measurements.headers import key
+from mesa_traffic.measurements.options import ReadOptions
+from mesa_traffic.measurements.quantities import Quantities
+from mesa_traffic.measurements.readings import Readings
+from mesa_traffic.measurements.source import Source
+from mesa_traffic.measurements.stamps import from_iso
+from mesa_traffic.measurements.table import Header, header_with
+
+_UNITS = {"time": "month first", "flow": "count", "speed": "mph"}
+_PERIODS = {"5 Minutes": 300.0, "Hour": 3600.0}
+_STATION_FIELDS = (
+    *("timestamp", "station", "district", "freeway", "direction", "type", "length", "samples"),
+    *("% observed", "flow", "occupancy", "speed"),
+)
+_LANE_FIELDS = 5  # samples, flow, occupancy, speed, observed
+_LANE_TYPES = {"ML", "OR", "FR", "HV", "CD", "CH", "FF"}
+_MOST_NEIGHBOURS = 30  # files opened in the search for a contour export's other quantity
+
+
+def contours(source: Source, options: ReadOptions) -> Readings | None:
+    """A contour export holds one quantity, so the other is looked for beside it."""
+    header = _contour_header(source)
+    if not header:
+        return None
+    sources = [source] if _quantities(header) else []
+    for quantity in sorted({"flow", "speed"} - _quantities(header)):
+        if other := _neighbour(source, quantity):
+            sources.append(other)
+    if not sources:
+        raise InputError(f"{source.name} has neither flow nor speed. Export those contours from PeMS.")
+    parts = [_contour(one, options) for one in sources]
+    if len(parts) > 1:
+        source.notes.append(f"Read together: {' and '.join(sorted(one.path.name for one in sources))}.")
+    return replace(parts[0], rows=pd.concat([part.rows for part in parts]))
+
+
+def _contour_header(source: Source) -> Header | None:
+    return header_with(source, "Time", "Postmile (Abs)", "VDS")
+
+
+def _quantities(header: Header) -> set[str]:
+    return {name for name in ("flow", "speed") if header.columns(name, {}, [])}
+
+
+def _description(source: Source) -> dict[str, str]:
+    """The parameters that a PeMS workbook lists on its second sheet."""
+    rows = ([cell for cell in cells if cell] for sheet in source.sheets for _, cells in sheet.head)
+    return {key(row[0]): row[1] for row in rows if len(row) == 2}
+
+
+def _neighbour(source: Source, quantity: str) -> Source | None:
+    def stem(name: str) -> str:
+        return re.sub(r"flow|speed|occupancy|occ", "", name.lower())
+
+    def extent(one: Source) -> list[str | None]:
+        said = _description(one)
+        return [said.get(name) for name in ("segmentname", "absolutepmstart", "absolutepmend", "startdate")]
+
+    folder = [
+        path for path in source.path.parent.glob("*") if path.suffix.lower() == source.path.suffix.lower()
+    ]
+    folder.sort(
+        key=lambda path: (stem(path.name) != stem(source.path.name), quantity not in path.name.lower())
+    )
+    for path in islice((path for path in folder if path != source.path and path.is_file()), _MOST_NEIGHBOURS):
+        # Without a description, only the name says that two files show the same road and day.
+        if stem(path.name) != stem(source.path.name) and not all(extent(source)):
+            break
+        try:
+            other = Source(path, source.notes)
+            header = _contour_header(other)
+        except InputError:
+            continue
+        if header and quantity in _quantities(header) and extent(other) == extent(source):
+            return other
+    return None
+
+
+def _contour(source: Source, options: ReadOptions) -> Readings:
+    header = _contour_header(source)
+    assert header
+    columns = {"position": "Postmile (Abs)"} | _present(header, lanes="# Lane Points")
+    options = replace(options, columns=columns | dict(options.columns))
+    readings = detector_readings(Quantities(header, DETECTOR_COLUMNS, options, source.notes, _UNITS), stamp=0)
+    readings.lanes = _lanes(readings)
+    said = _description(source)
+    if heading := re.search(r"-([NSEW])$", said.get("segmentname", "")):
+        readings.direction = us_direction(heading[1], [])
+    day = pd.to_datetime(said.get("startdate", "")[:20], errors="coerce")
+    if readings.clock == "day" and not pd.isna(day):
+        readings.rows["time"] += from_iso(day.normalize().isoformat())[0]
+        readings.clock = "local"
+    return readings
+
+
+def _present(header: Header, **columns: str) -> dict[str, str]:
+    return {name: column for name, column in columns.items() if header.index(column) is not None}
+
+
+def _lanes(readings: Readings) -> int | None:
+    """A lane point is one lane for five minutes."""
+    return readings.lanes if readings.interval in (None, 300) else None
+
+
+def report(source: Source, options: ReadOptions) -> Readings | None:
+    """The time series of one station, whose first column is named after its interval."""
+    for period, seconds in _PERIODS.items():
+        if header := header_with(source, period, "# Lane Points"):
+            columns = {"time": period} | ({"lanes": "# Lane Points"} if seconds == 300 else {})
+            options = replace(options, columns=columns | dict(options.columns))
+            data = Quantities(header, DETECTOR_COLUMNS, options, source.notes, _UNITS)
+            data.columns["time"] = [replace(column, unit=None) for column in data.columns["time"]]
+            return detector_readings(data, seconds, stamp=0)
+    return None
+
+
+def station_rows(source: Source, options: ReadOptions) -> Readings | None:
+    """A district's stations, without a header. Their postmiles are in the station metadata."""
+    for sheet in source.sheets:
+        for line, cells in sheet.head[:10]:
+            is_row = len(cells) >= len(_STATION_FIELDS) and cells[0][:1].isdigit()
+            if is_row and cells[4].upper() in ("N", "S", "E", "W") and cells[5].upper() in _LANE_TYPES:
+                lanes = [f"lane field {i}" for i in range(10, 10 + 12 * _LANE_FIELDS)]
+                return _stations(Header(sheet, line - 1, [*_STATION_FIELDS, *lanes]), source, options)
+    return None
+
+
+def _stations(header: Header, source: Source, options: ReadOptions) -> Readings:
+    select = {key(name): str(wanted) for name, wanted in options.select.items()}
+    stretch = select.pop("postmile", None) or select.pop("position", None)
+    if not {"type", "station"} & set(select):
+        select["type"] = "ML"
+        source.notes.append("Only mainline stations are read (option select).")
+    options = replace(options, select=select, columns={"freeway": "freeway"})
+    data = Quantities(header, (*DETECTOR_COLUMNS, "freeway"), options, source.notes, _UNITS)
+    data.table.require_one(data.require("freeway").index)
+    data.table.require_one(data.require("direction").index)
+    lanes = None
+    if options.metadata:
+        metadata = Source(options.metadata, [])
+        known = header_with(metadata, "ID", "Abs_PM", "Lanes")
+        if known:
+            within = ReadOptions(select={"Abs_PM": stretch} if stretch else {})
+            listed = Quantities(known, ("station", "lanes"), within, [])
+            names = listed.table.labels(listed.require("station").index)
+            here = data.table.labels(data.require("station").index)
+            if stretch and names.isin(here).any():
+                data.table.cells = data.table.cells[here.isin(names)]
+            counts = pd.Series(listed.table.numbers(listed.require("lanes").index)[0], names.index)
+            lanes = counts[names.isin(here) & counts.between(1, 20)].median()
+    readings = detector_readings(data, 300.0, stamp=0)
+    readings.lanes = None if pd.isna(lanes) else round(lanes or 0)
+    return readings

@@ -1,0 +1,224 @@
+"""Any table with a header. The agencies' tables are read by the same code, with what their format fixes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.measurements.headers import QUANTITIES, Column
+from mesa_traffic.measurements.options import Direction, ReadOptions
+from mesa_traffic.measurements.quantities import Quantities
+from mesa_traffic.measurements.readings import Readings, usual_interval
+from mesa_traffic.measurements.source import Source
+from mesa_traffic.measurements.table import likeliest_header, listing
+from mesa_traffic.measurements.units import MILE, Unit, words
+
+DETECTOR_COLUMNS = (*QUANTITIES, "date", "lane", "lanes", "station", "direction", "imputed", "observed")
+PROBE_COLUMNS = ("vehicle", "time", "date", "position", "speed")
+
+_MOST_PER_LANE = 1.0  # veh/s: more than any lane carries for long
+
+
+def detectors(source: Source, options: ReadOptions) -> Readings:
+    header = likeliest_header(source, QUANTITIES, options.columns)
+    return detector_readings(Quantities(header, DETECTOR_COLUMNS, options, source.notes))
+
+
+def probes(source: Source, options: ReadOptions) -> Readings:
+    header = likeliest_header(source, PROBE_COLUMNS, options.columns)
+    return probe_readings(Quantities(header, PROBE_COLUMNS, options, source.notes))
+
+
+def probe_readings(data: Quantities) -> Readings:
+    time, clock = data.time()
+    position, column = data.position()
+    unit = column.unit.factor if column.unit else 1.0
+    speed, vehicle = data.column("speed"), data.column("vehicle")
+    if not vehicle:
+        if (
+            data.column("flow")
+            or (pd.DataFrame({"t": time, "x": position}).groupby("t").x.nunique() > 1).any()
+        ):
+            raise data.missing("vehicle")
+        data.notes.append("No column names the vehicle, so the file is read as one track.")
+    rows = {
+        "vehicle": data.table.labels(vehicle.index).to_numpy() if vehicle else "0",
+        "time": time,
+        "position": position,
+        "speed": data.speed(speed, unit) if speed else np.nan,
+    }
+    return Readings(pd.DataFrame(rows), clock, unit, column.is_marker)
+
+
+def detector_readings(
+    data: Quantities, interval: float | None = None, stamp: float | None = None
+) -> Readings:
+    """`stamp` is where in its interval a reading is stamped, from 0 to 1, if the format fixes that."""
+    table = data.table
+    data.require("time")
+    if not data.columns["flow"] and not data.columns["speed"]:
+        raise data.missing("speed")
+    heading = table.require_one(column.index) if (column := data.column("direction")) else ""
+    position, place = _positions(data)
+    time, clock = data.time()
+    unit = place.unit.factor if place and place.unit else 1.0
+    interval = interval or usual_interval(time, position)
+    if stamp is None:
+        stamp = _stamp(data, clock == "elapsed")
+
+    lane, lanes = data.column("lane"), data.column("lanes")
+    stated_lanes = table.numbers(lanes.index)[0] if lanes else np.full(len(time), np.nan)
+    stated_lanes[~((stated_lanes >= 1) & (stated_lanes <= 20))] = np.nan
+    common = {
+        "time": time + (0.5 - stamp) * (interval or 0),
+        "position": position,
+        "imputed": _imputed(data),
+    }
+    seconds = _station_intervals(time, position, interval)
+    parts = []
+    for number, (flow, speed) in _by_lane(data).items():
+        label = str(number) if number is not None else table.labels(lane.index).to_numpy() if lane else ""
+        is_lane = number is not None or lane is not None
+        part = {
+            "lane": label,
+            "flow": _flow(data, flow, seconds, None if is_lane else stated_lanes) if flow else np.nan,
+            "speed": data.speed(speed, unit) if speed else np.nan,
+        }
+        parts.append(pd.DataFrame(common | part))
+
+    readings = Readings(pd.concat(parts), clock, unit, bool(place and place.is_marker), interval=interval)
+    numbered = {column.lane for name in ("flow", "speed") for column in data.columns[name]} - {None}
+    if not np.isnan(stated_lanes).all():
+        readings.lanes = round(np.nanmedian(stated_lanes))
+    elif len(parts) == 1 and numbered:
+        readings.lanes = len(numbered)
+    if readings.is_marker and unit == MILE and not data.options.direction:
+        readings.direction = us_direction(heading, data.notes)
+    return readings
+
+
+def us_direction(heading: str, notes: list[str]) -> Direction | None:
+    """Mile markers in the United States rise to the north and the east."""
+    direction: Direction
+    if heading in ("N", "E", "NB", "EB", "NORTH", "EAST", "NORTHBOUND", "EASTBOUND"):
+        direction = "increasing"
+    elif heading in ("S", "W", "SB", "WB", "SOUTH", "WEST", "SOUTHBOUND", "WESTBOUND"):
+        direction = "decreasing"
+    else:
+        return None
+    notes.append(
+        f"Mile markers are taken as {direction} for traffic that heads {heading} (option direction)."
+    )
+    return direction
+
+
+def _positions(data: Quantities) -> tuple[np.ndarray, Column | None]:
+    table, station, metadata = data.table, data.column("station"), data.options.metadata
+    if data.column("position"):
+        return data.position()
+    if station and metadata:
+        return _positions_of_stations(data, table.labels(station.index))
+    if station and (names := table.labels(station.index)).nunique() > 1:
+        raise InputError(
+            f"{table.name} has the stations {listing(names.unique(), 4)}, but not their positions. "
+            "Give a table of stations and positions with the option metadata, or name a column with the "
+            "option columns, as in position=HEADER."
+        )
+    data.notes.append("No column gives a position, so the file is read as one station at 0 m.")
+    return np.zeros(len(table.cells)), None
+
+
+def _positions_of_stations(data: Quantities, stations: pd.Series) -> tuple[np.ndarray, Column]:
+    source = Source(data.options.metadata or "", data.notes)
+    names = ("station", "position", "lanes")
+    options = replace(data.options, columns={}, select={})
+    known = Quantities(likeliest_header(source, names, {}), names, options, data.notes)
+    position, column = known.position()
+    lookup = dict(zip(known.table.labels(known.require("station").index), position, strict=True))
+    found = stations.map(lookup).to_numpy(dtype=float)
+    if len(absent := stations[np.isnan(found)].unique()):
+        if np.isnan(found).all():
+            raise InputError(
+                f"{source.name} places none of the stations of {data.table.name}: {listing(absent, 4)}. "
+                "Give the file for the same district and date with the option metadata."
+            )
+        data.notes.append(f"Stations {listing(absent, 4)} are not in {source.path.name} and are left out.")
+    return found, column
+
+
+def _stamp(data: Quantities, is_elapsed: bool) -> float:
+    said = set(words(data.require("time").header))
+    if said & {"end", "ending"}:
+        return 1.0
+    if said & {"start", "begin"}:
+        return 0.0
+    if is_elapsed or "mid" in said:
+        return 0.5
+    data.notes.append("Each stamp is taken as the start of its interval (option time_shift).")
+    return 0.0
+
+
+def _imputed(data: Quantities) -> np.ndarray:
+    if column := data.column("imputed"):
+        return data.table.labels(column.index).isin(["1", "TRUE", "T", "YES", "Y"]).to_numpy()
+    if column := data.column("observed"):
+        percent = data.table.numbers(column.index)[0]
+        return percent < (0.5 if np.any((percent > 0) & (percent <= 1)) and not np.any(percent > 1) else 50)
+    return np.zeros(len(data.table.cells), dtype=bool)
+
+
+def _by_lane(data: Quantities) -> dict[int | None, tuple[Column | None, Column | None]]:
+    """The flow and speed columns of each lane, or under None those of the whole road, which are preferred."""
+    flows, speeds = ({column.lane: column for column in data.columns[name]} for name in ("flow", "speed"))
+    if all(None in columns for columns in (flows, speeds) if columns):
+        return {None: (flows.get(None), speeds.get(None))}
+    pairs = {
+        lane: (flows.get(lane), speeds.get(lane, speeds.get(None))) for lane in {*flows, *speeds} - {None}
+    }
+    if set(flows) == {None}:
+        pairs[None] = (flows[None], None)
+    return pairs
+
+
+def _station_intervals(time: np.ndarray, position: np.ndarray, usual: float | None) -> np.ndarray:
+    """The seconds that each row counts over. A station may report at a rate of its own."""
+    seconds = np.full(len(time), usual or np.nan)
+    for rows in pd.Series(position).groupby(position).indices.values():
+        if usual and len(steps := np.diff(np.unique(time[rows]))) >= 10:
+            own = usual_interval(time[rows], position[rows]) or usual
+            if abs(own - usual) > 0.2 * usual and np.mean(steps < 0.8 * own) < 0.02:
+                seconds[rows] = own
+    return seconds
+
+
+def _flow(data: Quantities, column: Column, seconds: np.ndarray, lanes: np.ndarray | None) -> np.ndarray:
+    """Vehicles a second in a column for one lane (`lanes` is None) or for the whole road."""
+    values, unit = data.values("flow", column)
+    known = values[values >= 0]
+    if not len(known):
+        return values
+    if not unit:
+        most = _MOST_PER_LANE * (1 if lanes is None else 6) * np.median(seconds)
+        is_volume = {"volume", "vol"} & set(words(column.header))
+        if not is_volume or np.any(known % 1) or not np.quantile(known, 0.95) <= most:
+            raise data.no_unit("flow", column)
+        data.notes.append(
+            f"Volumes have no unit and are read as vehicles in each {np.median(seconds):g} s: "
+            "they are whole numbers of a size that fits (option units)."
+        )
+        unit = Unit(kind="count")
+    if unit.kind == "count" and np.isnan(seconds).any():
+        raise InputError(
+            f"{data.table.name} has one reading a station, so the interval of {column.header!r} is unknown. "
+            "Set the option units, as in flow=veh/5min."
+        )
+    flow = values / seconds if unit.kind == "count" else values * unit.factor
+    if unit.per_lane and lanes is not None:
+        if np.isnan(lanes).any() and not data.options.lanes:
+            raise InputError(
+                f"{data.table.name}: {column.header!r} is per lane, but the lanes are not given. "
+                "Add a column 'lanes', or set the option lanes."
+            )
+        flow *= np.where(np.isnan(lanes), data.options.lanes or 0, lanes)
+    return flow

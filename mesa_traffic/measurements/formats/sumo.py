@@ -1,0 +1,209 @@
+"""Eclipse SUMO: induction loop (E1) output and floating car data (FCD), both in SI units."""
+
+from collections.abc import Mapping, Sequence
+from xml.parsers import expat
+
+import numpy as np
+import pandas as pd
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.measurements.options import ReadOptions
+from mesa_traffic.measurements.readings import Readings
+from mesa_traffic.measurements.source import MAX_ROWS, Source
+from mesa_traffic.measurements.table import listing
+
+_SAME_STATION = 5.0  # m: loops this close together lie across the lanes of one station
+
+
+def loops(source: Source, options: ReadOptions) -> Readings | None:
+    if source.xml_root == "fcd-export":
+        raise InputError(f"{source.name} holds vehicle tracks, not detector readings. Give it as probes.")
+    if source.xml_root != "detector":
+        return None
+    if not options.metadata:
+        raise InputError(
+            f"{source.name} does not say where its loops are. "
+            "Give SUMO's additional file, which defines them, with the option metadata."
+        )
+    records = _elements(source, ["interval"], ["id", "begin", "end", "flow", "speed", "harmonicMeanSpeed"])
+    metadata = Source(options.metadata, source.notes)
+    placed = _elements(metadata, ["inductionLoop", "e1Detector"], ["id", "lane", "pos"])
+    placed = placed[placed["id"].isin(records["id"])].drop_duplicates("id")
+    if len(absent := records["id"][~records["id"].isin(placed["id"])].unique()):
+        raise InputError(
+            f"{metadata.name} does not define the loops {listing(absent, 4)} of {source.name}. "
+            "Give the additional file of the same run with the option metadata."
+        )
+    position = _along_road(metadata, placed, options).dropna().sort_values()
+    position = position.groupby((position.diff() > _SAME_STATION).cumsum()).transform("mean")
+    placed = placed.assign(position=position).set_index("id")
+    begin, end = (_seconds(source, records, name) for name in ("begin", "end"))
+    # The harmonic mean over passing vehicles is the mean over the road, which flow = density x speed needs.
+    speed = _numbers(source, records, "harmonicMeanSpeed" if records["harmonicMeanSpeed"].all() else "speed")
+    rows = {
+        "time": (begin + end) / 2,
+        "position": records["id"].map(placed["position"]),
+        "lane": records["id"].map(placed["lane"]),
+        "flow": _numbers(source, records, "flow") / 3600,
+        "speed": speed.where(speed >= 0),  # -1: no vehicle passed
+        "imputed": False,
+    }
+    interval = float((end - begin).median())
+    frame = pd.DataFrame(rows).dropna(subset="position")
+    return Readings(frame, direction="increasing", interval=interval if interval > 0 else None)
+
+
+def floating_cars(source: Source, options: ReadOptions) -> Readings | None:
+    if source.xml_root == "detector":
+        raise InputError(f"{source.name} holds detector readings, not vehicle tracks. Give it as detectors.")
+    if source.xml_root != "fcd-export":
+        return None
+    records = _elements(source, ["vehicle"], ["id", "time", "speed", "lane", "pos", "x", "angle", "distance"])
+    if options.network or (records["lane"].all() and _edges(records).nunique() == 1):
+        position = _along_road(source, records, options)
+    elif records["distance"].all():
+        position = _numbers(source, records, "distance")
+    elif records["x"].all() and records["angle"].all() and _runs_east(_numbers(source, records, "angle")):
+        source.notes.append(
+            "The road runs straight along x, which is taken as the position (option network)."
+        )
+        position = _numbers(source, records, "x")
+    else:
+        raise _needs_network(source)
+    rows = {
+        "vehicle": records["id"],
+        "time": _seconds(source, records, "time"),
+        "position": position,
+        "speed": _numbers(source, records, "speed") if records["speed"].all() else np.nan,
+    }
+    return Readings(pd.DataFrame(rows).dropna(subset="position"), direction="increasing")
+
+
+def _runs_east(angle: pd.Series) -> bool:
+    return bool(((angle - 90).abs() < 2).mean() > 0.95)
+
+
+def _needs_network(source: Source) -> InputError:
+    return InputError(
+        f"The positions in {source.name} need the road's edges. Give the .net.xml with the option network."
+    )
+
+
+def _edges(records: pd.DataFrame) -> pd.Series:
+    lanes = records["lane"]
+    return lanes.map({lane: lane.rpartition("_")[0] for lane in lanes.unique()})
+
+
+def _along_road(source: Source, records: pd.DataFrame, options: ReadOptions) -> pd.Series:
+    """Metres from the start of the road for records of `lane` and `pos`; NaN on other roads."""
+    edges, pos = _edges(records), _numbers(source, records, "pos")
+    if not options.network:
+        if edges.nunique() > 1 or (pos < 0).any():
+            raise _needs_network(source)
+        return pos
+    network = Source(options.network, source.notes)
+    lanes = _elements(network, ["lane"], ["id", "length", "speed"]).rename(columns={"id": "lane"})
+    lanes = lanes.assign(length=_numbers(network, lanes, "length"), speed=_numbers(network, lanes, "speed"))
+    known = lanes.groupby(_edges(lanes), sort=False).agg(length=("length", "first"), size=("speed", "sum"))
+    used = edges[edges.isin(known.index) & ~edges.str.startswith(":")]
+    seed = options.select.get("edge") or (used.mode()[0] if len(used) else None)
+    if seed not in known.index:
+        raise InputError(
+            f"{network.name} has no edge {seed or edges.iloc[0]!r}. Give the network of the same run with "
+            "the option network, and one of its edges with the option select."
+        )
+    road = _road_through(str(seed), network, known["size"].to_dict())
+    lengths = known["length"].reindex(road).fillna(0)
+    # A negative position counts back from the end of its lane.
+    position = edges.map(lengths.cumsum() - lengths) + pos.where(pos >= 0, pos + edges.map(lengths))
+    if position.isna().all():
+        raise InputError(f"{source.name} has nothing on the road through edge {seed!r} (option select).")
+    if position.isna().any():
+        source.notes.append(
+            f"The road follows the edges {listing([edge for edge in road if edge[:1] != ':'], 6)}; "
+            f"{position.isna().sum()} records elsewhere are left out (option select, as in edge=NAME)."
+        )
+    return position
+
+
+def _road_through(seed: str, network: Source, size: Mapping[str, float]) -> list[str]:
+    """Edges in driving order, with those inside junctions. A fork is followed along its largest edge."""
+    links = _elements(network, ["connection"], ["from", "to", "via", "dir"], required=False)
+    ahead: dict[str, dict[str, str]] = {}
+    behind: dict[str, dict[str, str]] = {}
+    for start, end, via, turn, _ in links.itertuples(index=False):
+        if not start.startswith(":") and turn != "t":
+            ahead.setdefault(start, {})[end] = behind.setdefault(end, {})[start] = via.rpartition("_")[0]
+
+    def follow(neighbours: Mapping[str, Mapping[str, str]], edge: str) -> list[str]:
+        path = {edge: None}
+        while options := neighbours.get(edge):
+            following = max(options, key=lambda other: size.get(other, 0))
+            if following in path:
+                break
+            path |= dict.fromkeys(filter(None, (options[following], following)))
+            edge = following
+        return list(path)
+
+    upstream = follow(behind, seed)[::-1]
+    return list(dict.fromkeys(upstream + follow(ahead, seed)))
+
+
+def _elements(
+    source: Source, tags: Sequence[str], names: Sequence[str], required: bool = True
+) -> pd.DataFrame:
+    """Attributes of the elements with these tags, "" where absent, and the `line` of each."""
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    step: dict[str, str] = {}
+    parser = expat.ParserCreate("utf-8")
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if tag == "timestep":
+            step["time"] = attributes.get("time", "")
+        elif tag in tags:
+            attributes |= step
+            rows.append([attributes.get(name, "") for name in names])
+            lines.append(parser.CurrentLineNumber)
+            if len(rows) > MAX_ROWS:
+                raise InputError(f"{source.name} has over {MAX_ROWS:,} records. Write output less often.")
+
+    def refuse_entity(*_: object) -> None:
+        raise InputError(f"{source.name} defines XML entities, which SUMO's files do not. Remove them.")
+
+    parser.StartElementHandler, parser.EntityDeclHandler = start, refuse_entity
+    try:
+        parser.Parse(source.utf8.lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{source.name}, line {error.lineno}: {expat.ErrorString(error.code)}. "
+            "Give the whole XML file, as SUMO leaves it when it has finished."
+        ) from None
+    if required and not rows:
+        raise InputError(f"{source.name} has no <{tags[0]}> elements. Check that it is the right SUMO file.")
+    return pd.DataFrame(rows, columns=list(names), dtype=object).assign(line=lines)
+
+
+def _numbers(source: Source, records: pd.DataFrame, name: str) -> pd.Series:
+    values = pd.to_numeric(records[name], errors="coerce").astype(float)
+    if len(bad := records[~(values.abs() < 1e10)]):
+        first = bad.iloc[0]
+        raise InputError(
+            f"{source.name}, line {first['line']}: {name} is {first[name][:40]!r}, not a number. "
+            "Have SUMO write this attribute."
+        )
+    return values
+
+
+def _seconds(source: Source, records: pd.DataFrame, name: str) -> pd.Series:
+    """Times, which `--human-readable-time` writes as [days:]hours:minutes:seconds."""
+
+    def plain(text: str) -> str:
+        try:
+            parts = zip((1, 60, 3600, 86400), reversed(text.split(":")), strict=False)
+            return repr(sum(seconds * float(part) for seconds, part in parts))
+        except ValueError:
+            return text
+
+    times = records[name].map({text: plain(text) for text in records[name].unique()})
+    return _numbers(source, records.assign(**{name: times}), name)

@@ -1,0 +1,175 @@
+"""A table's columns as SI quantities. A unit comes from an option, the file, or evidence that is noted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.measurements import stamps
+from mesa_traffic.measurements.headers import Column, key
+from mesa_traffic.measurements.options import ReadOptions
+from mesa_traffic.measurements.table import Header, Table
+from mesa_traffic.measurements.units import MILE, Unit, parse_unit, spelled_unit, words
+
+_EXAMPLES = {
+    "time": ("s", "min", "h", "unix", "excel"),
+    "position": ("m", "km", "mi", "ft"),
+    "flow": ("veh/h", "veh/5min", "count", "veh/h/lane"),
+    "speed": ("km/h", "mph", "m/s"),
+}
+_UNIX_YEARS = (6e8, 4.2e9)  # 1989 to 2103: no elapsed time is that long
+# A road marked in miles or kilometres, its speed unit, and the top speeds that fit that unit alone.
+_ROAD_SPEEDS = {MILE: ("mph", 45, 85), 1000: ("km/h", 90, 150)}
+
+
+class Quantities:
+    """The wanted columns of the selected rows.
+
+    `implied` holds the units that a format fixes, for where neither an option nor a header gives one.
+    """
+
+    def __init__(
+        self,
+        header: Header,
+        names: Sequence[str],
+        options: ReadOptions,
+        notes: list[str],
+        implied: Mapping[str, str] | None = None,
+    ) -> None:
+        self.options, self.notes, self.implied = options, notes, implied or {}
+        self.columns = {name: header.columns(name, options.columns, notes) for name in names}
+        if "time" in names and not self.columns["time"]:
+            self.columns["time"], self.columns["date"] = self.columns["date"], []
+        self._header = header
+        selected = {self._selector(name): str(wanted) for name, wanted in options.select.items()}
+        indices = [column.index for columns in self.columns.values() for column in columns]
+        self.table = Table(header, [0, *indices, *selected], notes)
+        for index, wanted in selected.items():
+            self.table.select(index, wanted)
+
+    def _selector(self, name: str) -> int:
+        index = self._header.index(name)
+        if index is None and not self.columns.get(name):
+            raise InputError(
+                f"{self._header.sheet.name} has no column {name!r} for the option select. "
+                f"Its columns are {self._header.listing()}."
+            )
+        return self.columns[name][0].index if index is None else index
+
+    def column(self, name: str) -> Column | None:
+        """The column for the whole road."""
+        return next((column for column in self.columns.get(name, ()) if column.lane is None), None)
+
+    def require(self, name: str) -> Column:
+        if column := self.column(name):
+            return column
+        raise self.missing(name)
+
+    def missing(self, name: str) -> InputError:
+        is_gps = name == "position" and any(key(one) in ("lat", "latitude") for one in self._header.names)
+        advice = " Latitude and longitude must first be turned into distance along the road." * is_gps
+        return InputError(
+            f"{self.table.name} has no column known as {name}. Its columns are {self._header.listing()}. "
+            f"Name it with the option columns, as in {name}=HEADER.{advice}"
+        )
+
+    def values(self, name: str, column: Column) -> tuple[np.ndarray, Unit | None]:
+        """The numbers in a column, and their unit if anything states it."""
+        values, typed = self.table.numbers(column.index)
+        in_cells = parse_unit(name, typed) if typed else None
+        if typed and not (in_cells and column.unit in (None, in_cells)):
+            cell = next(cell for cell in self.table.cells[column.index] if cell.strip()[-1:].isalpha())
+            raise self.table.fault(column.index, cell, "is not a number in the column's unit. Correct it.")
+        stated = column.unit or in_cells or parse_unit(name, column.unit_text)
+        if given := self._given(name):
+            if stated and stated.factor != given.factor:
+                unit = self.options.units[name]
+                self.notes.append(f"{column.header!r} is read in {unit}, as the option units says.")
+            return values, given
+        return values, stated or parse_unit(name, self.implied.get(name, ""))
+
+    def _given(self, name: str) -> Unit | None:
+        if name not in self.options.units:
+            return None
+        if unit := parse_unit(name, self.options.units[name]):
+            return unit
+        raise InputError(
+            f"The option units gives {self.options.units[name]!r} for {name} in {self.table.name}, "
+            f"which is no unit of {name}. Write one like {', '.join(_EXAMPLES[name])}."
+        )
+
+    def no_unit(self, name: str, column: Column) -> InputError:
+        return InputError(
+            f"{self.table.name} does not give the unit of column {column.header!r}. Add it to the header, or "
+            f"set the option units, as in {name}={_EXAMPLES[name][0]} (or {', '.join(_EXAMPLES[name][1:])})."
+        )
+
+    def time(self) -> tuple[np.ndarray, stamps.Clock]:
+        column, date = self.require("time"), self.column("date")
+        order = self._given("time") or spelled_unit("time", words(self.implied.get("time", "")))
+        day_first = {"day first": True, "month first": False}.get(order.kind) if order else None
+        if stamps.is_clock(self.table, column.index):
+            return stamps.clock_times(self.table, column.index, date.index if date else None, day_first)
+        values, unit = self.values("time", column)
+        known = values[~np.isnan(values)]
+        if not len(known):
+            raise InputError(f"{self.table.name}: column {column.header!r} has no times. Fill it in.")
+        if unit and unit.kind.endswith("first"):
+            unit = None
+        for factor in [unit.factor] if unit else [1, 1e-3, 1e-6, 1e-9]:
+            is_unix = _UNIX_YEARS[0] < np.median(known) * factor < _UNIX_YEARS[1]
+            if is_unix and not (unit and unit.kind == "excel"):
+                if not unit:
+                    self.notes.append(f"{column.header!r} is read as Unix time, going by its size.")
+                unit = Unit(factor, "unix")
+        if not unit and known.min() > 20000 and known.max() < 80000:
+            # Whole numbers of this size could as well be seconds since midnight.
+            is_dated = "date" in key(column.header) or self.implied.get("time", "").endswith("first")
+            if is_dated or (np.ptp(known) < 32 and np.any(known % 1)):
+                self.notes.append(f"{column.header!r} is read as spreadsheet dates, going by its size.")
+                unit = Unit(stamps.DAY, "excel")
+        if not unit and date and known.min() >= 0 and known.max() <= 1:
+            self.notes.append(f"{column.header!r} is read as fractions of a day, as spreadsheets keep time.")
+            unit = Unit(stamps.DAY)
+        if not unit:
+            raise self.no_unit("time", column)
+        seconds = self._bounded(column, values, unit.factor, 1e10)
+        if unit.kind == "unix":
+            return seconds, "utc"
+        if unit.kind == "excel":  # rounded, because days are saved with too few decimals
+            return (seconds - stamps.EXCEL_1970 * stamps.DAY).round(1), "local"
+        if date and known.max() * unit.factor <= stamps.DAY and self.table.labels(date.index).nunique() > 1:
+            return seconds.round(3) + stamps.dates(self.table, date.index, day_first), "local"
+        return seconds, "elapsed"
+
+    def position(self) -> tuple[np.ndarray, Column]:
+        """Metres, and the column with the unit in which it was read."""
+        column = self.require("position")
+        values, unit = self.values("position", column)
+        if not unit:
+            raise self.no_unit("position", column)
+        return self._bounded(column, values, unit.factor, 1e8), replace(column, unit=unit)
+
+    def speed(self, column: Column, position_unit: float) -> np.ndarray:
+        values, unit = self.values("speed", column)
+        if not unit and not np.isnan(values).all():
+            every = np.concatenate([self.table.numbers(one.index)[0] for one in self.columns["speed"]])
+            top = np.nanquantile(every, 0.95)
+            text, low, high = _ROAD_SPEEDS.get(position_unit, ("", 0, 0))
+            if not low < top < high:
+                raise self.no_unit("speed", column)
+            self.notes.append(
+                f"Speeds have no unit and are read as {text}: that goes with the unit of the positions, "
+                f"and free traffic drives at about {top:.0f} (option units)."
+            )
+            unit = parse_unit("speed", text)
+        return values * unit.factor if unit else values
+
+    def _bounded(self, column: Column, values: np.ndarray, factor: float, limit: float) -> np.ndarray:
+        if (beyond := np.abs(values) > limit / factor).any():
+            cell = self.table.cells[column.index].iloc[beyond.argmax()]
+            raise self.table.fault(
+                column.index, cell, "is too large for its unit. Correct the cell or the unit."
+            )
+        return values * factor

@@ -1,0 +1,156 @@
+"""Time stamps: elapsed time, Unix time, spreadsheet days, or a clock with or without a date."""
+
+import datetime as dt
+import re
+import unicodedata
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from mesa_traffic.measurements.numbers import is_missing, split_number
+from mesa_traffic.measurements.table import Table
+
+# What the seconds count from: the file's own zero, midnight, or 1970 in an unknown zone or in UTC.
+Clock = Literal["elapsed", "day", "local", "utc"]
+
+DAY = 86400.0
+EXCEL_1970 = 25569  # the spreadsheet's number for 1 January 1970
+
+_STAMP = re.compile(
+    r"(?P<date>.*?)[T\s,_]*(?<![\d:])(?P<h>\d{1,2}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?"
+    r"\s*(?:(?P<half>[AP])\.?M\.?)?"
+    r"\s*(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?)",
+    re.IGNORECASE,
+)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)")
+
+
+def is_clock(table: Table, index: int) -> bool:
+    """Whether a column holds clock times or dates rather than numbers."""
+    cells = [cell for cell in table.cells[index].iloc[:200] if not is_missing(cell)]
+    return 2 * sum(":" in cell or bool(_YEAR_LAST.search(cell)) for cell in cells) > len(cells)
+
+
+def clock_times(
+    table: Table, index: int, date: int | None, day_first: bool | None
+) -> tuple[np.ndarray, Clock]:
+    """Seconds for a column of clock times, whose dates are in it, in the column `date` or nowhere."""
+    codes, cells = pd.factorize(table.cells[index].to_numpy())
+    parts = [_split(table, index, cell) for cell in cells]
+    seconds = np.array([part[1] for part in parts])[codes]
+    zoned = {part[2] for part in parts if not np.isnan(part[1])}
+    if len(zoned) > 1:
+        cell = next(cell for cell, part in zip(cells, parts, strict=True) if not part[2] and part[1] >= 0)
+        raise table.fault(index, cell, "has no time zone, but other stamps do. Give it for all or none.")
+    if any(part[0] for part in parts):
+        seconds += _days(table, index, cells, [part[0] for part in parts], day_first)[codes] * DAY
+    elif date is not None:
+        seconds += dates(table, date, day_first)
+    else:
+        return _across_midnight(seconds, table.notes), "day"
+    return seconds, "utc" if True in zoned else "local"
+
+
+def dates(table: Table, index: int, day_first: bool | None) -> np.ndarray:
+    """Seconds since 1970 at the start of each day in a column of dates."""
+    codes, cells = pd.factorize(table.cells[index].to_numpy())
+    texts = [found["date"] if (found := _STAMP.fullmatch(_tidy(cell))) else _tidy(cell) for cell in cells]
+    return _days(table, index, cells, texts, day_first)[codes] * DAY
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip()[:80]
+
+
+def _split(table: Table, index: int, cell: str) -> tuple[str, float, bool]:
+    """The date as text, the seconds after its midnight (in UTC if zoned), and whether a zone is given."""
+    text = _tidy(cell)
+    if is_missing(text):
+        return "", np.nan, False
+    if _YEAR_LAST.fullmatch(text) or _YEAR_FIRST.fullmatch(text):  # spreadsheets leave out midnight
+        return text, 0.0, False
+    found = _STAMP.fullmatch(text)
+    if not found or int(found["h"]) > (12 if found["half"] else 47):
+        raise table.fault(index, cell, "is not a time. Write it like 2024-07-09 06:30:00.")
+    hour = int(found["h"])
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] in "Pp")
+    seconds = 3600 * hour + 60 * int(found["m"]) + float((found["s"] or "0").replace(",", "."))
+    if found["sign"]:
+        seconds -= int(found["sign"] + "1") * (3600 * int(found["zh"]) + 60 * int(found["zm"] or 0))
+    return found["date"], seconds, bool(found["zone"])
+
+
+def _days(
+    table: Table, index: int, cells: np.ndarray, texts: list[str], day_first: bool | None
+) -> np.ndarray:
+    """Days since 1970. Whether 01/02 is in January or February is settled for the whole column."""
+    known = {text: cell for text, cell in zip(texts, cells, strict=True) if not is_missing(cell)}
+    readings = {first: {text: _day(text, first) for text in known} for first in (False, True)}
+    valid = [first for first in readings if None not in readings[first].values()]
+    if not valid:
+        best = min(readings.values(), key=lambda days: list(days.values()).count(None))
+        cell = next(known[text] for text, day in best.items() if day is None)
+        raise table.fault(index, cell, "has no readable date. Write dates like 2024-07-09.")
+    if len(valid) == 1 or readings[False] == readings[True]:
+        day_first = valid[0]
+    elif day_first is None:
+        span = {first: np.ptp(np.array(list(readings[first].values()))) for first in valid}
+        dotted = "." in next(iter(known)) or table.header.sheet.separator == ";"
+        day_first = dotted if span[True] == span[False] else bool(span[True] < span[False])
+        if span[day_first] > 27:
+            mend = "Set the option units to time='day first' or time='month first'."
+            raise table.fault(index, next(iter(known.values())), f"may have its day or month first. {mend}")
+        order = "day" if day_first else "month"
+        table.notes.append(f"Dates like {next(iter(known))} are read {order} first (option units).")
+    return np.array([readings[day_first].get(text, np.nan) for text in texts], dtype=float)
+
+
+def _day(text: str, day_first: bool) -> float | None:
+    try:
+        if found := _YEAR_FIRST.fullmatch(text):
+            date = dt.date(*(int(part) for part in found.groups() if part))
+        elif found := _YEAR_LAST.fullmatch(text):
+            day, month = (found[1], found[3]) if day_first else (found[3], found[1])
+            year = dt.datetime.strptime(found[4], "%Y" if len(found[4]) == 4 else "%y").year
+            date = dt.date(year, int(month), int(day))
+        elif (number := split_number(text)) and not number[1]:
+            serial = float(number[0].replace(",", "."))
+            return serial // 1 - EXCEL_1970 if 20000 < serial < 80000 else None
+        elif re.search(r"[A-Za-z]{3}", text) and len(re.findall(r"\d+", text)) == 2:
+            date = pd.Timestamp(text).date()
+        else:
+            return None
+    except (ValueError, OverflowError, NotImplementedError):
+        return None
+    return (date - dt.date(1970, 1, 1)).days if 1900 < date.year < 2200 else None
+
+
+def _across_midnight(seconds: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Without dates, 23:00 to 01:00 is two hours of a night rather than the two ends of a day."""
+    times = np.unique(seconds[~np.isnan(seconds)])
+    gaps = np.diff(times)
+    if not len(gaps) or gaps.max() < DAY / 4 or times[-1] - times[0] < DAY - 3600:
+        return seconds
+    notes.append("The clock times are taken to run across midnight.")
+    return np.where(seconds <= times[gaps.argmax()], seconds + DAY, seconds)
+
+
+def iso(seconds: float, clock: Clock) -> str | None:
+    """A moment as ISO 8601 text, which `from_iso` reads back."""
+    if clock == "elapsed":
+        return None
+    moment = dt.datetime(1970, 1, 1, tzinfo=dt.UTC if clock == "utc" else None) + dt.timedelta(
+        seconds=seconds
+    )
+    return moment.time().isoformat() if clock == "day" else moment.isoformat()
+
+
+def from_iso(text: str | None) -> tuple[float, Clock]:
+    if text is None:
+        return 0.0, "elapsed"
+    moment = dt.datetime.fromisoformat(text if "T" in text else f"1970-01-01T{text}")
+    clock: Clock = "day" if "T" not in text else "utc" if moment.tzinfo else "local"
+    return moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp(), clock

@@ -1,0 +1,110 @@
+"""From rows as a file has them to one row for each station and interval."""
+
+import numpy as np
+import pandas as pd
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.measurements.source import MAX_ROWS
+
+_PLACE = ["position", "time"]
+_CRAWLING = 11.0  # m/s: after this, no flow and no speed mean a standstill rather than an empty road
+
+
+def align_stamps(rows: pd.DataFrame, interval: float | None, notes: list[str]) -> pd.DataFrame:
+    """Put stamps that stray by up to a tenth of the interval on its regular steps."""
+    if not interval:
+        return rows
+    time = rows["time"].to_numpy()
+    stray = (time - time.min() + interval / 2) % interval - interval / 2
+    stray -= np.quantile(stray, 0.5, method="lower")
+    largest = np.abs(stray).max()
+    if not 1e-6 < largest <= interval / 10:
+        return rows
+    if largest > 0.01:
+        notes.append(f"Stamps are moved by up to {largest:.2g} s onto steps of {interval:g} s.")
+    return rows.assign(time=(time - stray).round(3))
+
+
+def merge_duplicates(rows: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+    """One row for each lane, station and time. Files that hold one quantity each are joined here too."""
+    keys = [*_PLACE, "lane"]
+    if not rows.duplicated(keys).any():
+        return rows
+    groups = rows.groupby(keys)
+    values = groups[["flow", "speed"]]
+    differ = (values.max() - values.min() > 1e-9).any(axis=1)
+    if differ.mean() > 0.25 and differ.sum() > 2:
+        raise InputError(
+            f"{name} has different readings for the same station and time, in {differ.sum()} of "
+            f"{len(differ)} cases. If they are lanes, days or stations, name that column with the option "
+            "columns (lane, date or position). If they are different roads, choose with the option select."
+        )
+    if differ.any():
+        notes.append(f"Differing readings for the same station and time are averaged: {differ.sum()}.")
+    merged = values.mean()
+    merged["imputed"] = groups["imputed"].any()
+    return merged.reset_index()
+
+
+def count_lanes(rows: pd.DataFrame) -> pd.Series:
+    """The lanes that ever report, at each station that has readings by lane."""
+    reporting = rows[(rows["lane"] != "") & (rows["flow"].notna() | rows["speed"].notna())]
+    return reporting.groupby("position")["lane"].nunique()
+
+
+def merge_lanes(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Flow over all lanes, and the speed with which flow = density x speed holds for their sum.
+
+    That is the harmonic mean weighted by flow. A lane that is silent for an interval is taken to be like
+    the others. A reading for the whole road has precedence.
+    """
+    is_road = rows["lane"].isin(["", "ALL", "TOTAL"])
+    road = rows[is_road].drop_duplicates(_PLACE).set_index(_PLACE)[["flow", "speed", "imputed"]]
+    if is_road.all():
+        return road.sort_index().reset_index()
+    lanes = rows[~is_road]
+    moving = lanes["flow"].where((lanes["flow"] > 0) & (lanes["speed"] > 0))
+    groups = lanes.assign(moving=moving, density=moving / lanes["speed"]).groupby(_PLACE)
+    reporting = groups["flow"].count()
+    present = count_lanes(lanes).reindex(reporting.index.get_level_values("position")).to_numpy()
+    speed = groups["moving"].sum(min_count=1) / groups["density"].sum(min_count=1)
+    merged = pd.DataFrame(
+        {
+            "flow": groups["flow"].mean() * present,
+            "speed": speed.fillna(groups["speed"].mean()),
+            "imputed": groups["imputed"].mean() > 0.5,
+        }
+    )
+    if partial := ((reporting > 0) & (reporting < present)).sum():
+        notes.append(
+            f"Flow is scaled up for lanes that did not report in {partial} of {len(merged)} readings."
+        )
+    if len(road):
+        merged = road.combine_first(merged).astype({"imputed": bool})
+    return merged.sort_index().reset_index()
+
+
+def drop_empty_speeds(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Many detectors write speed 0 when nothing passes, which must not be read as a jam."""
+    idle = (rows["flow"] == 0) & (rows["speed"] == 0)
+    before = rows["speed"].mask(idle).groupby(rows["position"]).ffill()
+    empty = idle & ~(before < _CRAWLING)
+    if empty.any():
+        notes.append(f"Speeds of 0 with no flow and no queue before are taken as missing: {empty.sum()}.")
+    return rows.assign(speed=rows["speed"].mask(empty))
+
+
+def fill_gaps(rows: pd.DataFrame, interval: float | None) -> pd.DataFrame:
+    """Add an empty row wherever a station misses one of the regular steps, if the stations share them."""
+    if not interval:
+        return rows
+    start, positions = rows["time"].min(), rows["position"].unique()
+    steps = (rows["time"] - start) / interval
+    count = round(steps.max()) + 1
+    size = count * len(positions)
+    is_regular = np.abs(steps - steps.round()).max() * interval < 1e-4
+    if not is_regular or size == len(rows) or size > min(MAX_ROWS, 100 * len(rows)):
+        return rows
+    grid = pd.MultiIndex.from_product([positions, range(count)], names=["position", "step"])
+    full = rows.assign(step=steps.round().astype(int)).groupby(grid.names).first().reindex(grid).reset_index()
+    return full.assign(time=start + full.pop("step") * interval, imputed=full["imputed"].eq(True))

@@ -1,0 +1,261 @@
+"""The table in a sheet: where its header is, which columns are which, and their cells."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, zip_longest
+from operator import itemgetter
+
+import numpy as np
+import pandas as pd
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.measurements import numbers
+from mesa_traffic.measurements.headers import QUANTITIES, Column, describe, key, recognise
+from mesa_traffic.measurements.source import Sheet, Source
+
+_REMARK = re.compile(r"#(?![A-Z/0]+[!?]?$)|```|(?i:(grand |sub)?totals?|sum|summe|average|mean)\W*$")
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names of a sheet's columns. The data start below `line`."""
+
+    sheet: Sheet
+    line: int
+    names: Sequence[str]
+    units: Sequence[str] = ()
+
+    def index(self, name: str) -> int | None:
+        """The column with this header, spelled exactly so or else apart from case and punctuation."""
+        if name in self.names:
+            return self.names.index(name)
+        return next((i for i, other in enumerate(self.names) if other and key(other) == key(name)), None)
+
+    def listing(self) -> str:
+        return listing([name for name in self.names if name], 30)
+
+    def columns(self, name: str, chosen: Mapping[str, str], notes: list[str]) -> list[Column]:
+        """The columns for one of our names: at most one for the whole road, and one for each lane."""
+        if name in chosen:
+            found = self._chosen(name, chosen[name])
+        else:
+            taken = {self.index(header) for header in chosen.values()}
+            every = (recognise(name, i, header) for i, header in enumerate(self.names) if i not in taken)
+            found = [column for column in every if column]
+        best: dict[int | None, Column] = {}
+        for column in sorted(found, key=lambda column: (column.rank, column.unit is None)):
+            first = best.setdefault(column.lane, column)
+            if first is column or name not in QUANTITIES:
+                continue
+            if first.rank == column.rank and key(first.header) == key(column.header):
+                raise InputError(f"{self.sheet.name} has two columns {first.header!r}. Rename or remove one.")
+            notes.append(f"The {name} is from {first.header!r}, not {column.header!r} (option columns).")
+        units = dict(enumerate(self.units))
+        return [replace(one, unit_text=one.unit_text or units.get(one.index, "")) for one in best.values()]
+
+    def _chosen(self, name: str, header: str) -> list[Column]:
+        if (index := self.index(header)) is not None:
+            known = recognise(name, index, self.names[index]) or describe(name, index, self.names[index])
+            return [replace(known, lane=None)]
+        # A star stands for the lane's number.
+        pattern = re.compile(re.escape(header).replace(r"\*", r"(\d{1,3})", 1), re.IGNORECASE)
+        matches = [(i, pattern.fullmatch(other)) for i, other in enumerate(self.names)]
+        found = [replace(describe(name, i, m[0]), lane=int(m[1])) for i, m in matches if m and m.groups()]
+        if not found or name not in ("flow", "speed"):
+            raise InputError(
+                f"{self.sheet.name} has no column {header!r}, which the option columns gives for {name}. "
+                f"Its columns are {self.listing()}."
+            )
+        return found
+
+
+def listing(values: Sequence[object], limit: int = 12) -> str:
+    more = f" and {len(values) - limit} more" if len(values) > limit else ""
+    return ", ".join(repr(str(value)[:60]) for value in values[:limit]) + more
+
+
+def header_with(source: Source, *names: str) -> Header | None:
+    """The first row that has all these headers."""
+    wanted = {key(name) for name in names}
+    for sheet in source.sheets:
+        for at, (_, cells) in enumerate(sheet.head):
+            if _is_labels(cells) and wanted <= {key(cell) for cell in cells}:
+                return _header_at(sheet, at)
+    return None
+
+
+def likeliest_header(source: Source, names: Sequence[str], chosen: Mapping[str, str]) -> Header:
+    """The row that spells the most of our names."""
+    given = {key(header) for header in chosen.values()}
+
+    def score(place: tuple[Sheet, int]) -> tuple[int, int]:
+        cells = place[0].head[place[1]][1]
+        known = sum(any(recognise(name, 0, cell) for cell in cells if cell) for name in names)
+        return known + len(given & {key(cell) for cell in cells}), sum(map(bool, cells))
+
+    if source.xml_root:
+        raise InputError(
+            f"{source.name} is XML (<{source.xml_root}>) of a kind that is not read. Give a table."
+        )
+    rows = [(sheet, at) for sheet in source.sheets for at, row in enumerate(sheet.head) if _is_labels(row[1])]
+    if not rows:
+        raise InputError(
+            f"{source.name} has no header in its first rows. Add a row of column names, "
+            "such as time_s, position_m, speed_km_h."
+        )
+    return _header_at(*max(rows, key=score))
+
+
+def _is_value(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+.]?\d[-+\d.,:/ TZe]*", cell))
+
+
+def _is_labels(cells: list[str]) -> bool:
+    values = sum(map(_is_value, cells))
+    return sum(map(bool, cells)) - values > max(1, 2 * values)
+
+
+def _header_at(sheet: Sheet, at: int) -> Header:
+    line, names = sheet.head[at]
+    above = sheet.head[at - 1][1] if at else []
+    if sum(bool(re.fullmatch(r"lane\d+", key(cell))) for cell in above) > 1:
+        # Merged cells: "Lane 1" stands over the first of its columns only.
+        group, merged = "", []
+        for over, name in zip_longest(above, names, fillvalue=""):
+            group = over or group
+            merged.append(f"{group} {name}" if key(group).startswith("lane") and name else name or over)
+        names = merged
+    for below, cells in sheet.head[at + 1 : at + 2]:
+        if not any(re.match(r"[-+.]?\d", cell) for cell in cells if not re.match(r"1/[a-z]", cell)):
+            return Header(sheet, below, names, [cell.strip("()[]") for cell in cells])
+    return Header(sheet, line, names)
+
+
+class Table:
+    """Some columns of the rows under a header, as text. `cells` is indexed by line and column number."""
+
+    def __init__(self, header: Header, indices: Sequence[int], notes: list[str]) -> None:
+        self.header, self.name, self.notes = header, header.sheet.name, notes
+        wanted = sorted(set(indices))
+        pick, lines, rows = itemgetter(*wanted, wanted[0]), [], []
+        for line, cells in self._data_rows():
+            lines.append(line)
+            rows.append(pick(cells))
+        if not rows:
+            raise InputError(f"{self.name} has no data below its header. Export it again.")
+        self.cells = pd.DataFrame(np.array(rows, dtype=object)[:, :-1], lines, wanted, dtype=object)
+
+    def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
+        names, sheet = list(self.header.names), self.header.sheet
+        while sheet.separator and not names[-1]:
+            names.pop()
+        width = len(names)
+        for line, cells in sheet.rows():
+            if line <= self.header.line:
+                continue
+            first = cells[0].strip() if cells else ""
+            if not first[:1].isdigit():
+                filled = [cell.strip() for cell in cells if cell.strip()]
+                if not filled or filled == [name for name in names if name]:
+                    continue
+                if _REMARK.match(filled[0]) or (len(filled) == 1 and not _is_value(filled[0])):
+                    self.notes.append(f"{sheet.place(line)} is not data and is skipped.")
+                    continue
+            if len(cells) < width:
+                cells = cells + [""] * (width - len(cells))
+            elif len(cells) > width and sheet.separator and any(map(_is_value, cells[width:])):
+                raise InputError(
+                    f"{sheet.place(line)} has {len(cells)} cells, but the header has {width}. Name every "
+                    "column, and put quotes around values that contain the separator."
+                )
+            yield line, cells
+
+    def fault(self, index: int, cell: str, what: str) -> InputError:
+        """An error that points at the first cell of a column with this text."""
+        line = self.cells.index[self.cells[index] == cell][0]
+        column = self.header.names[index]
+        return InputError(f"{self.header.sheet.place(line)}, column {column!r}: {cell.strip()[:60]!r} {what}")
+
+    def labels(self, index: int) -> pd.Series:
+        """Identifiers, spelled alike whether a spreadsheet wrote 12, 12.0 or 1,200 for 1200."""
+        cells = self.cells[index]
+        return cells.map({cell: label(cell) for cell in cells.unique()})
+
+    def numbers(self, index: int) -> tuple[np.ndarray, str]:
+        """A column's values, NaN where missing, and the unit typed beside them, if any."""
+        codes, cells = pd.factorize(self.cells[index].to_numpy())
+        mark = numbers.decimal_mark(cells) or self._decimal_mark()
+        if mark == ".":
+            try:
+                values = cells.astype(float)
+                return np.where(np.isfinite(values), values, np.nan)[codes], ""
+            except ValueError:
+                pass
+        values, typed = np.full(len(cells), np.nan), ""
+        for i, cell in enumerate(cells):
+            if numbers.is_missing(cell):
+                continue
+            digits, unit = numbers.split_number(cell) or ("?", "")
+            if mark is None and numbers.is_ambiguous(digits):
+                raise self.fault(
+                    index, cell, "may have decimals or thousands. Save it without grouping digits."
+                )
+            if (value := numbers.to_float(digits, mark or ".")) is None:
+                raise self.fault(index, cell, "is not a number. Correct the cell or empty it.")
+            if unit and typed and unit != typed:
+                raise self.fault(index, cell, f"is not in {typed} as the cells above are. Use one unit.")
+            values[i], typed = value, unit or typed
+        return values[codes], typed
+
+    def _decimal_mark(self) -> str | None:
+        sheet = self.header.sheet
+        if sheet.separator == ",":
+            quoted = numbers.decimal_mark(cell for cell in self._sample() if "," in cell)
+            return quoted or "."
+        if mark := numbers.decimal_mark(self._sample()):
+            return mark
+        return None if sheet.separator == ";" or any("," in cell for cell in self._sample()) else "."
+
+    def _sample(self) -> Iterator[str]:
+        return chain.from_iterable(self.cells[index].iloc[:5000] for index in self.cells)
+
+    def select(self, index: int, wanted: str) -> None:
+        """Keep the rows with one of the wanted values, "a,b", or in the wanted range, "8..15"."""
+        name = self.header.names[index]
+        if ends := re.fullmatch(r"\s*(-?\d+(?:\.\d+)?)\s*\.\.\s*(-?\d+(?:\.\d+)?)\s*", wanted):
+            low, high = sorted(map(float, ends.groups()))
+            values = self.numbers(index)[0]
+            keep = (values >= low) & (values <= high)
+        else:
+            keep = self.labels(index).isin([label(one) for one in (wanted, *wanted.split(","))]).to_numpy()
+        if not keep.any():
+            raise InputError(
+                f"{self.name} has no row left with {name} = {wanted!r} (option select). "
+                f"It has {listing(self.cells[index].unique())}."
+            )
+        self.cells = self.cells[keep]
+
+    def require_one(self, index: int) -> str:
+        """The only value of a column that tells roads apart."""
+        values = [value for value in self.labels(index).unique() if value]
+        if len(values) > 1:
+            name = self.header.names[index]
+            raise InputError(
+                f"{self.name} mixes rows with {name} = {listing(values)}. "
+                f"Choose with the option select, as in {name}={values[0]}."
+            )
+        return values[0] if values else ""
+
+
+def label(cell: str) -> str:
+    if numbers.is_missing(cell):
+        return ""
+    digits, unit = numbers.split_number(cell) or ("", "")
+    if digits and not unit and not digits.isdigit():
+        whole = re.sub(r"[.,]0{1,2}$", "", digits)
+        if re.fullmatch(r"\d+|\d{1,3}(,\d{3})+", whole):
+            return whole.replace(",", "")
+        if "e" in digits.lower() and (value := numbers.to_float(digits, ".")) is not None:
+            return f"{value:.15g}"
+    return (digits if digits and not unit else cell.strip().rstrip(".")).upper()

@@ -1,0 +1,118 @@
+"""Units as headers spell them: `km_h`, `Veh/5 Minutes`, `vphpl`. Any other spelling goes to pint."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+MILE = 1609.344
+FOOT = 0.3048
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`factor` converts to SI. A count becomes a flow only once the interval is known."""
+
+    factor: float = 1.0
+    kind: Literal["plain", "count", "unix", "excel", "day first", "month first"] = "plain"
+    per_lane: bool = False
+
+
+def _spellings(table: dict[str, float]) -> dict[str, float]:
+    return {word: factor for names, factor in table.items() for word in names.split()}
+
+
+_LENGTHS = _spellings(
+    {
+        "m meter meters metre metres": 1,
+        "km kilometer kilometers kilometre kilometres": 1000,
+        "mi mile miles": MILE,
+        "ft foot feet": FOOT,
+    }
+)
+_TIMES = _spellings(
+    {
+        "ms msec millis millisecond milliseconds": 0.001,
+        "s sec secs second seconds": 1,
+        "min mins minute minutes": 60,
+        "h hr hrs hour hours hourly": 3600,
+        "d day days": 86400,
+    }
+)
+_SHORT = {
+    "kmh": "km h",
+    "kph": "km h",
+    "kmph": "km h",
+    "kmhr": "km h",
+    "mph": "mi h",
+    "mps": "m s",
+    "fps": "ft s",
+    "vph": "veh h",
+    "vehh": "veh h",
+    "vpm": "veh min",
+    "vps": "veh s",
+    "vphpl": "veh h lane",
+}
+_VEHICLES = {"veh", "vehs", "vehicle", "vehicles", "cars", "count", "counts", "kfz", "fz", "interval"}
+_SI = {"time": "s", "position": "m", "speed": "m/s", "flow": "1/s"}
+
+
+def words(text: str) -> list[str]:
+    """The words and numbers of a header, whatever its case and punctuation."""
+    text = unicodedata.normalize("NFKC", text).replace("%", " percent ").replace("#", " number ")
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z])", " ", text)
+    return re.findall(r"[^\W\d_]+|\d+", text.casefold())
+
+
+def spelled_unit(quantity: str, parts: list[str]) -> Unit | None:
+    """The unit that these words spell, if it is a usual one for the quantity."""
+    parts = " ".join(_SHORT.get(part, part) for part in parts if part not in ("per", "in")).split()
+    if parts[-1:] == ["1"]:  # km h-1
+        parts.pop()
+    match quantity, parts:
+        case "position", [length] if length in _LENGTHS:
+            return Unit(_LENGTHS[length])
+        case "speed", ["ms"]:
+            return Unit()
+        case "speed", [length, time] if length in _LENGTHS and time in _TIMES:
+            return Unit(_LENGTHS[length] / _TIMES[time])
+        case "time", [time] if time in _TIMES:
+            return Unit(_TIMES[time])
+        case "time", ["excel"]:
+            return Unit(86400, "excel")
+        case "time", ["day" | "month" as first, "first"]:
+            return Unit(kind="day first" if first == "day" else "month first")
+        case "time", ["unix" | "epoch", *rest] if all(part in _TIMES for part in rest):
+            return Unit(_TIMES[rest[0]] if rest else 1, "unix")
+        case "flow", [_, *_]:
+            return _flow_unit(parts)
+    return None
+
+
+def _flow_unit(parts: list[str]) -> Unit | None:
+    per_lane = bool({"lane", "ln"} & set(parts))
+    match [part for part in parts if part not in {*_VEHICLES, "lane", "ln"}]:
+        case [] if _VEHICLES & set(parts):
+            return Unit(kind="count", per_lane=per_lane)
+        case [time] if time in _TIMES:
+            return Unit(1 / _TIMES[time], per_lane=per_lane)
+        case [number, time] if re.fullmatch(r"0?[1-9]\d{0,4}", number) and time in _TIMES:
+            return Unit(1 / (int(number) * _TIMES[time]), per_lane=per_lane)
+    return None
+
+
+def parse_unit(quantity: str, text: str) -> Unit | None:
+    """The unit in a text that is known to be one, or None if it does not fit the quantity."""
+    if not re.search(r"\d[.,]\d", text) and (unit := spelled_unit(quantity, words(text))):
+        return unit
+    # Powers are kept from pint, which would evaluate them however large.
+    if not re.fullmatch(r"[\d.]{0,8} ?[A-Za-z_]{1,20}(/[A-Za-z_]{1,20})?", text.strip()):
+        return None
+    import pint
+
+    try:
+        factor = float(pint.get_application_registry().Quantity(text).to(_SI[quantity]).magnitude)
+    except Exception:  # pint's parser raises many types besides its own
+        return None
+    return Unit(factor) if 0 < factor < math.inf else None
