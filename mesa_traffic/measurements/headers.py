@@ -21,7 +21,7 @@ _SPELLINGS = {
         "endtime timeend intervalend periodend timeperiodending end",
         "seconds minutes minute hour",
     ),
-    "date": ("date reportdate startdate datum", "day"),
+    "date": ("date reportdate startdate datum",),
     "position": (
         "position pos x distance dist chainage detectorposition stationposition "
         f"{_MILE_MARKERS} {_KM_MARKERS}",
@@ -50,7 +50,7 @@ _RANKS = {
 }
 _LOOSE = 9  # the rank of a header that only contains a telling word
 _FILLERS = {"avg", "average", "mean", "total", "agg", "value", "local", "measured", "gps", "utc", "all"}
-_LANE = re.compile(r"\b(?:lane|ln|l) (\d{1,2})\b|(?<=^[a-z]) (\d)\b(?! min)|(?<=[a-z]) (\d)$")
+_LANE = re.compile(r"\b(?:lane|ln|l) (\d{1,2})\b|(?<=[a-z]) (\d)\b(?! (?:min|s\b|sec|h\b|hr|hour))")
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,9 @@ def recognise(name: str, index: int, header: str) -> Column | None:
             parts.pop()
         for cut in range(len(parts), -1, -1):
             spelling, unit = "".join(parts[:cut]), spelled_unit(name, parts[cut:])
+            spelling = re.sub(r"^(avg|agg|mean|total)", "", spelling)
             rank = _RANKS.get(name, {}).get(spelling)
-            if cut == 0 and unit and (name == "speed" or (name == "flow" and parts[0][0] == "v")):
+            if cut == 0 and unit and unit.kind == "plain" and (name == "speed" or parts[0][0] == "v"):
                 rank = 1  # a bare "mph" or "veh/h"
             if rank is not None and (unit or cut == len(parts)):
                 rank += bool(unit_text)

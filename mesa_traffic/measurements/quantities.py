@@ -8,9 +8,10 @@ import numpy as np
 from mesa_traffic.errors import InputError
 from mesa_traffic.measurements import stamps
 from mesa_traffic.measurements.headers import Column, key
+from mesa_traffic.measurements.numbers import split_number
 from mesa_traffic.measurements.options import ReadOptions
 from mesa_traffic.measurements.table import Header, Table
-from mesa_traffic.measurements.units import MILE, Unit, parse_unit, spelled_unit, words
+from mesa_traffic.measurements.units import MILE, Unit, parse_unit
 
 _EXAMPLES = {
     "time": ("s", "min", "h", "unix", "excel"),
@@ -79,7 +80,11 @@ class Quantities:
         values, typed = self.table.numbers(column.index)
         in_cells = parse_unit(name, typed) if typed else None
         if typed and not (in_cells and column.unit in (None, in_cells)):
-            cell = next(cell for cell in self.table.cells[column.index] if cell.strip()[-1:].isalpha())
+            cell = next(
+                cell
+                for cell in self.table.cells[column.index]
+                if (split_number(cell) or ("", ""))[1] == typed
+            )
             raise self.table.fault(column.index, cell, "is not a number in the column's unit. Correct it.")
         stated = column.unit or in_cells or parse_unit(name, column.unit_text)
         if given := self._given(name):
@@ -107,10 +112,12 @@ class Quantities:
 
     def time(self) -> tuple[np.ndarray, stamps.Clock]:
         column, date = self.require("time"), self.column("date")
-        order = self._given("time") or spelled_unit("time", words(self.implied.get("time", "")))
-        day_first = {"day first": True, "month first": False}.get(order.kind) if order else None
+        given, day_first = self._given("time"), {"day first": True, "month first": False}
+        order = stamps.DateOrder(
+            day_first.get(given.kind if given else ""), day_first.get(self.implied.get("time", ""))
+        )
         if stamps.is_clock(self.table, column.index):
-            return stamps.clock_times(self.table, column.index, date.index if date else None, day_first)
+            return stamps.clock_times(self.table, column.index, date.index if date else None, order)
         values, unit = self.values("time", column)
         known = values[~np.isnan(values)]
         if not len(known):
@@ -140,13 +147,15 @@ class Quantities:
         if unit.kind == "excel":  # rounded, because days are saved with too few decimals
             return (seconds - stamps.EXCEL_1970 * stamps.DAY).round(1), "local"
         if date and known.max() * unit.factor <= stamps.DAY and self.table.labels(date.index).nunique() > 1:
-            return seconds.round(3) + stamps.dates(self.table, date.index, day_first), "local"
+            return seconds.round(3) + stamps.dates(self.table, date.index, order), "local"
         return seconds, "elapsed"
 
     def position(self) -> tuple[np.ndarray, Column]:
         """Metres, and the column with the unit in which it was read."""
         column = self.require("position")
         values, unit = self.values("position", column)
+        if np.isnan(values).all():
+            raise InputError(f"{self.table.name}: column {column.header!r} has no positions. Fill it in.")
         if not unit:
             raise self.no_unit("position", column)
         return self._bounded(column, values, unit.factor, 1e8), replace(column, unit=unit)

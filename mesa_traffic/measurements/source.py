@@ -62,7 +62,7 @@ class Source:
 
     @cached_property
     def xml_root(self) -> str | None:
-        start = re.sub(rb"<!--.*?-->|<[?!].*?>", b"", self.utf8[: 2**16], flags=re.DOTALL)
+        start = re.sub(rb"<!--.*?-->|<[?!].*?>|\]>", b"", self.utf8[: 2**16], flags=re.DOTALL)
         found = re.match(rb"\s*<([A-Za-z][\w.-]*)(?:\s+[\w:]+=|\s*/?>\s*<)", start)
         return found[1].decode() if found else None
 
@@ -100,7 +100,7 @@ def _unpack(data: bytes, name: str) -> bytes:
 
 def _separator(sample: str) -> str:
     """The mark that splits the most lines evenly. `csv.Sniffer` is misled by titles and decimal commas."""
-    lines = [line for line in re.sub(r'"[^"]*"', "", sample).split("\n") if line.strip()][: 2 * HEAD_ROWS]
+    lines = [line for line in re.sub(r'"[^"]*"', "_", sample).split("\n") if line.strip()][: 2 * HEAD_ROWS]
 
     def even_lines(mark: str) -> int:
         counts = Counter(line.count(mark) for line in lines if mark in line)

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,14 @@ from mesa_traffic.measurements.table import Table
 
 # What the seconds count from: the file's own zero, midnight, or 1970 in an unknown zone or in UTC.
 Clock = Literal["elapsed", "day", "local", "utc"]
+
+
+class DateOrder(NamedTuple):
+    """Whether 01/02 has its day first: as the user says, and as is usual in the file's format."""
+
+    given: bool | None = None
+    usual: bool | None = None
+
 
 DAY = 86400.0
 EXCEL_1970 = 25569  # the spreadsheet's number for 1 January 1970
@@ -30,12 +38,10 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)
 def is_clock(table: Table, index: int) -> bool:
     """Whether a column holds clock times or dates rather than numbers."""
     cells = [cell for cell in table.cells[index].iloc[:200] if not is_missing(cell)]
-    return 2 * sum(":" in cell or bool(_YEAR_LAST.search(cell)) for cell in cells) > len(cells)
+    return 2 * sum(":" in cell or bool(_YEAR_LAST.search(cell)) for cell in cells) >= max(len(cells), 1)
 
 
-def clock_times(
-    table: Table, index: int, date: int | None, day_first: bool | None
-) -> tuple[np.ndarray, Clock]:
+def clock_times(table: Table, index: int, date: int | None, order: DateOrder) -> tuple[np.ndarray, Clock]:
     """Seconds for a column of clock times, whose dates are in it, in the column `date` or nowhere."""
     codes, cells = pd.factorize(table.cells[index].to_numpy())
     parts = [_split(table, index, cell) for cell in cells]
@@ -45,19 +51,19 @@ def clock_times(
         cell = next(cell for cell, part in zip(cells, parts, strict=True) if not part[2] and part[1] >= 0)
         raise table.fault(index, cell, "has no time zone, but other stamps do. Give it for all or none.")
     if any(part[0] for part in parts):
-        seconds += _days(table, index, cells, [part[0] for part in parts], day_first)[codes] * DAY
+        seconds += _days(table, index, cells, [part[0] for part in parts], order)[codes] * DAY
     elif date is not None:
-        seconds += dates(table, date, day_first)
+        seconds += dates(table, date, order)
     else:
         return _across_midnight(seconds, table.notes), "day"
     return seconds, "utc" if True in zoned else "local"
 
 
-def dates(table: Table, index: int, day_first: bool | None) -> np.ndarray:
+def dates(table: Table, index: int, order: DateOrder) -> np.ndarray:
     """Seconds since 1970 at the start of each day in a column of dates."""
     codes, cells = pd.factorize(table.cells[index].to_numpy())
     texts = [found["date"] if (found := _STAMP.fullmatch(_tidy(cell))) else _tidy(cell) for cell in cells]
-    return _days(table, index, cells, texts, day_first)[codes] * DAY
+    return _days(table, index, cells, texts, order)[codes] * DAY
 
 
 def _tidy(cell: str) -> str:
@@ -69,7 +75,8 @@ def _split(table: Table, index: int, cell: str) -> tuple[str, float, bool]:
     text = _tidy(cell)
     if is_missing(text):
         return "", np.nan, False
-    if _YEAR_LAST.fullmatch(text) or _YEAR_FIRST.fullmatch(text):  # spreadsheets leave out midnight
+    if re.fullmatch(r"[^:]*\d[-/. ]\w+[-/. ,][^:]*|[A-Za-z][^:]*\d{4}", text):
+        # Spreadsheets leave out midnight.
         return text, 0.0, False
     found = _STAMP.fullmatch(text)
     if not found or int(found["h"]) > (12 if found["half"] else 47):
@@ -83,28 +90,30 @@ def _split(table: Table, index: int, cell: str) -> tuple[str, float, bool]:
     return found["date"], seconds, bool(found["zone"])
 
 
-def _days(
-    table: Table, index: int, cells: np.ndarray, texts: list[str], day_first: bool | None
-) -> np.ndarray:
+def _days(table: Table, index: int, cells: np.ndarray, texts: list[str], order: DateOrder) -> np.ndarray:
     """Days since 1970. Whether 01/02 is in January or February is settled for the whole column."""
     known = {text: cell for text, cell in zip(texts, cells, strict=True) if not is_missing(cell)}
-    readings = {first: {text: _day(text, first) for text in known} for first in (False, True)}
-    valid = [first for first in readings if None not in readings[first].values()]
+    readings = {way: {text: _day(text, way) for text in known} for way in (False, True)}
+    valid = [way for way in readings if None not in readings[way].values()]
     if not valid:
         best = min(readings.values(), key=lambda days: list(days.values()).count(None))
         cell = next(known[text] for text, day in best.items() if day is None)
         raise table.fault(index, cell, "has no readable date. Write dates like 2024-07-09.")
     if len(valid) == 1 or readings[False] == readings[True]:
         day_first = valid[0]
-    elif day_first is None:
-        span = {first: np.ptp(np.array(list(readings[first].values()))) for first in valid}
+    elif order.given is not None:
+        day_first = order.given
+    else:
+        span = {way: np.ptp(np.array(list(readings[way].values()))) for way in valid}
         dotted = "." in next(iter(known)) or table.header.sheet.separator == ";"
-        day_first = dotted if span[True] == span[False] else bool(span[True] < span[False])
-        if span[day_first] > 27:
+        day_first = dotted if order.usual is None else order.usual
+        if span[not day_first] < min(span[day_first], 28):  # readings come from neighbouring days
+            day_first = not day_first
+        if span[day_first] > 27 and order.usual is None:
             mend = "Set the option units to time='day first' or time='month first'."
             raise table.fault(index, next(iter(known.values())), f"may have its day or month first. {mend}")
-        order = "day" if day_first else "month"
-        table.notes.append(f"Dates like {next(iter(known))} are read {order} first (option units).")
+        first = "day" if day_first else "month"
+        table.notes.append(f"Dates like {next(iter(known))} are read {first} first (option units).")
     return np.array([readings[day_first].get(text, np.nan) for text in texts], dtype=float)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
 from operator import itemgetter
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ class Header:
         return next((i for i, other in enumerate(self.names) if other and key(other) == key(name)), None)
 
     def listing(self) -> str:
-        return listing([name for name in self.names if name], 30)
+        return listing([name for name in dict.fromkeys(self.names) if name], 30)
 
     def columns(self, name: str, chosen: Mapping[str, str], notes: list[str]) -> list[Column]:
         """The columns for one of our names: at most one for the whole road, and one for each lane."""
@@ -118,6 +119,13 @@ def _is_labels(cells: list[str]) -> bool:
 
 def _header_at(sheet: Sheet, at: int) -> Header:
     line, names = sheet.head[at]
+    if names[0].startswith("#") and (
+        names[0] == "#" or any(recognise(one, 0, names[0][1:]) for one in QUANTITIES)
+    ):
+        # NumPy and gnuplot write the header as a comment.
+        names = (
+            names[1:] if names[0] == "#" and sheet.separator == " " else [names[0][1:].strip(), *names[1:]]
+        )
     above = sheet.head[at - 1][1] if at else []
     if sum(bool(re.fullmatch(r"lane\d+", key(cell))) for cell in above) > 1:
         # Merged cells: "Lane 1" stands over the first of its columns only.
@@ -258,4 +266,4 @@ def label(cell: str) -> str:
             return whole.replace(",", "")
         if "e" in digits.lower() and (value := numbers.to_float(digits, ".")) is not None:
             return f"{value:.15g}"
-    return (digits if digits and not unit else cell.strip().rstrip(".")).upper()
+    return (digits if digits and not unit else normalize("NFKC", cell).strip().rstrip(".")).upper()

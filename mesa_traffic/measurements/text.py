@@ -26,6 +26,15 @@ _ZERO_BYTES = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8 fall back, because files edited on two systems mix both."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("mesa-traffic-cp1252", _as_cp1252)
+
+
 def read_bytes(path: Path) -> bytes:
     """The content of a file of at most `MAX_BYTES`."""
     try:
@@ -58,11 +67,7 @@ def decode(data: bytes, name: str) -> str:
         except UnicodeDecodeError:
             raise InputError(f"{name} is damaged or not text. Save it again as UTF-8 text.") from None
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="mesa-traffic-cp1252")
     # Interrupted loggers pad with zeros, and DOS tools end a file with Ctrl-Z.
     text = text.rstrip("\x00\x1a")
     if (not text and data.strip(b"\xff\xfe")) or _CONTROL.search(text, 0, 2**16) or "\x00" in text:

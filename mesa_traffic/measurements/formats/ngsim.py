@@ -11,7 +11,7 @@ from mesa_traffic.measurements.table import Header, header_with
 
 _COLUMNS = {"vehicle": "Vehicle_ID", "time": "Global_Time", "position": "Local_Y", "speed": "v_Vel"}
 _OPTIONAL = {"frames": "Total_Frames", "location": "Location", "direction": "Direction"}
-_UNITS = {"time": "ms", "position": "ft", "speed": "ft/s"}
+_UNITS = {"position": "ft", "speed": "ft/s"}
 _FREEWAY_FIELDS = (
     *("Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y", "Global_X", "Global_Y"),
     *("v_Length", "v_Width", "v_Class", "v_Vel", "v_Acc", "Lane_ID"),

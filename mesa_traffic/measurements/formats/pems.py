@@ -26,7 +26,7 @@ _STATION_FIELDS = (
     *("timestamp", "station", "district", "freeway", "direction", "type", "length", "samples"),
     *("% observed", "flow", "occupancy", "speed"),
 )
-_LANE_FIELDS = 5  # samples, flow, occupancy, speed, observed
+_MOST_LANE_FIELDS = 60  # five for each lane, after those of the station
 _LANE_TYPES = {"ML", "OR", "FR", "HV", "CD", "CH", "FF"}
 _MOST_NEIGHBOURS = 30  # files opened in the search for a contour export's other quantity
 
@@ -78,7 +78,7 @@ def _neighbour(source: Source, quantity: str) -> Source | None:
     )
     for path in islice((path for path in folder if path != source.path and path.is_file()), _MOST_NEIGHBOURS):
         # Without a description, only the name says that two files show the same road and day.
-        if stem(path.name) != stem(source.path.name) and not all(extent(source)):
+        if stem(path.name) != stem(source.path.name) and not any(extent(source)):
             break
         try:
             other = Source(path, source.notes)
@@ -131,11 +131,12 @@ def report(source: Source, options: ReadOptions) -> Readings | None:
 def station_rows(source: Source, options: ReadOptions) -> Readings | None:
     """A district's stations, without a header. Their postmiles are in the station metadata."""
     for sheet in source.sheets:
-        for line, cells in sheet.head[:10]:
-            is_row = len(cells) >= len(_STATION_FIELDS) and cells[0][:1].isdigit()
-            if is_row and cells[4].upper() in ("N", "S", "E", "W") and cells[5].upper() in _LANE_TYPES:
-                lanes = [f"lane field {i}" for i in range(10, 10 + 12 * _LANE_FIELDS)]
-                return _stations(Header(sheet, line - 1, [*_STATION_FIELDS, *lanes]), source, options)
+        rows = [row for row in sheet.head if len(row[1]) >= len(_STATION_FIELDS) and row[1][0][:1].isdigit()]
+        if any(
+            cells[4].upper() in ("N", "S", "E", "W") and cells[5].upper() in _LANE_TYPES for _, cells in rows
+        ):
+            names = [*_STATION_FIELDS, *["unused"] * _MOST_LANE_FIELDS]
+            return _stations(Header(sheet, rows[0][0] - 1, names), source, options)
     return None
 
 

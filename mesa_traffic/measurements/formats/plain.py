@@ -22,6 +22,9 @@ _MOST_PER_LANE = 1.0  # veh/s: more than any lane carries for long
 
 def detectors(source: Source, options: ReadOptions) -> Readings:
     header = likeliest_header(source, QUANTITIES, options.columns)
+    vehicle, flow = (header.columns(name, options.columns, []) for name in ("vehicle", "flow"))
+    if vehicle and vehicle[0].header.lower() != "id" and not flow:
+        raise InputError(f"{source.name} holds vehicle tracks, not detector readings. Give it as probes.")
     return detector_readings(Quantities(header, DETECTOR_COLUMNS, options, source.notes))
 
 

@@ -14,7 +14,7 @@ _LAYOUTS = (
     {"date": "Local Date", "time": "Local Time", "flow": "Total Carriageway Flow", "speed": "Speed Value"},
     {"date": "Report Date", "time": "Time Period Ending", "flow": "Total Volume", "speed": "Avg mph"},
 )
-_UNITS = {"flow": "count", "speed": "km/h"}
+_UNITS = {"time": "day first", "flow": "count", "speed": "km/h"}
 
 
 def report(source: Source, options: ReadOptions) -> Readings | None:
