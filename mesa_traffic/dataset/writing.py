@@ -15,7 +15,7 @@ from mesa_traffic.dataset.destination import Destination
 from mesa_traffic.dataset.signals import uninterrupted
 from mesa_traffic.errors import SimulationError
 
-GROWING_DIMENSIONS = ("time", "obs")
+GROWING_DIMENSIONS = ("time", "obs", "detector_time")
 CHUNK_BYTES = 32_768
 COMPRESS_FROM_VALUES = 500  # in one record
 CACHE_BYTES = 1_000_000  # for each variable; the library's default would hold on to 16 MB or more
@@ -63,7 +63,7 @@ class ResultWriter:
             self.path = self._destination.publish(complete=complete)
 
     def append(self, records: xr.Dataset) -> None:
-        """Add the variables along `time` and `obs`. The others are taken from the first call."""
+        """Add the variables along the growing dimensions. The others are taken from the first call."""
         attrs = records.attrs | {"complete": 0}
         with uninterrupted():
             if self._file is None:

@@ -34,11 +34,17 @@ def select_tracks(ds: xr.Dataset, window: Window) -> Tracks:
         interval = (time[-1] - time[0]) / (len(time) - 1)
         # One point beyond the window lets a track run to the edge of the panel.
         reach = ds.attrs["free_speed"] * interval
+        # On an open road the links take ids in turn, so successive vehicles on one link are this far apart.
+        id_step = 1 if ds.attrs.get("ring") else ds.sizes.get("link", 1)
         for block in _points_at(ds, time):
-            wanted = (block["id"] % one_in == 0) & (block["x"] >= low - reach) & (block["x"] <= high + reach)
+            wanted = (
+                (block["id"] // id_step % one_in == 0)
+                & (block["x"] >= low - reach)
+                & (block["x"] <= high + reach)
+            )
             points = np.concatenate([points, block[wanted]])
             while _is_crowded(points, 1 / (len(time) - 1), interval / (high - low)):
-                fewer = points[points["id"] % (2 * one_in) == 0]
+                fewer = points[points["id"] // id_step % (2 * one_in) == 0]
                 if not fewer.size:
                     break
                 points, one_in = fewer, 2 * one_in

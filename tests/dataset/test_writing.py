@@ -57,6 +57,11 @@ def test_streamed_records_read_back_exactly_and_without_warning(target, cuts, ce
     assert list(target.parent.iterdir()) == [target]
 
 
+def test_a_chunk_without_records_adds_nothing(ds, target):
+    write(target, in_chunks(ds, 2, 2))
+    xr.testing.assert_identical(xr.load_dataset(target), ds)
+
+
 def test_a_run_with_no_vehicles_keeps_its_empty_table(target):
     write(target, in_chunks(result(), 1))
     xr.testing.assert_identical(xr.load_dataset(target), result())

@@ -31,3 +31,10 @@ def test_a_crowd_is_thinned_to_whole_and_evenly_spaced_tracks(monkeypatch):
     assert 20 < len(places) <= tracks.MAX_VEHICLES
     assert set(np.diff(places)) == {chosen.one_in / 4}
     assert set(points) == {4}
+
+
+def test_thinning_leaves_tracks_on_every_link():
+    rows = [(t, 2 * n + link, 10 + 100 * link, 0) for t in (0, 10) for n in range(500) for link in (0, 1)]
+    ds = result(vehicles=rows).assign_coords(link=[0, 100])
+    x = select_tracks(ds, whole(ds)).x
+    assert (x == 10).sum() == (x == 110).sum() > 0

@@ -1,0 +1,25 @@
+"""Text for the user. It is never read as markup, since it quotes titles, keys and file names."""
+
+import sys
+from typing import TextIO
+
+
+def say(text: str) -> None:
+    """Part of the answer, on standard output."""
+    _write(text, sys.stdout)
+
+
+def remark(text: str) -> None:
+    """A notice, warning or error, on standard error."""
+    _write(text, sys.stderr)
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _write(text: str, stream: TextIO) -> None:
+    # Control characters would steer the terminal, and a letter that its encoding lacks would raise.
+    text = "".join(letter if letter.isprintable() or letter.isspace() else "?" for letter in text)
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)

@@ -1,0 +1,74 @@
+"""`mesa-traffic run`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mesa_traffic.cli import options
+from mesa_traffic.cli.failures import stop_if_interrupted
+from mesa_traffic.cli.messages import remark
+from mesa_traffic.cli.plot import draw_overview
+from mesa_traffic.cli.progress import progress_bar
+from mesa_traffic.cli.summary import print_summary, summary_rows
+from mesa_traffic.errors import InputError, SimulationError
+from mesa_traffic.plots.units import UnitSystem, units_for
+
+if TYPE_CHECKING:
+    from mesa_traffic.dataset.writing import ResultWriter
+    from mesa_traffic.scenario.resolve import Scenario
+
+
+def run(
+    scenario: options.ScenarioArgument,
+    settings: options.SettingsOption = None,
+    seed: options.SeedOption = None,
+    output: options.OutputOption = None,
+    units: options.UnitsOption = UnitSystem.METRIC,
+) -> None:
+    """Run a scenario, and write its netCDF file and picture."""
+    from mesa_traffic.scenario.load import load
+
+    config = load(scenario, options.overrides_from(settings))
+    for note in config.notes:
+        remark(f"Note: {note}")
+    result = _simulate_to_file(config, seed, output or options.default_output(scenario))
+
+    from mesa_traffic.dataset.reading import open_result
+
+    with open_result(result) as ds:
+        rows = [*summary_rows(ds, units_for(ds, units)), ("Result", str(result))]
+    try:
+        rows.append(("Picture", str(draw_overview(result, units))))
+    except InputError as error:
+        raise SimulationError(f"The result is saved, but not its picture. {error}") from None
+    finally:
+        print_summary(config.title, rows)
+
+
+def _simulate_to_file(config: "Scenario", seed: int | None, target: Path) -> Path:
+    from mesa_traffic.dataset.writing import ResultWriter
+
+    writer = ResultWriter(target)
+    try:
+        with writer:
+            _simulate(config, seed, writer)
+    except BaseException as error:
+        if writer.path is not None:
+            error.add_note(f"The records so far are in {writer.path}, marked incomplete.")
+        raise
+    assert writer.path is not None  # a run always has its first record
+    return writer.path
+
+
+def _simulate(config: "Scenario", seed: int | None, writer: "ResultWriter") -> None:
+    from mesa_traffic.model.recording import stream
+    from mesa_traffic.model.road_model import RoadModel
+    from mesa_traffic.numerics.compiling import is_cold
+
+    if is_cold():
+        remark("Compiling the simulator. Later runs skip this.")
+    with progress_bar("Simulating", config.time.duration) as show:
+        model = RoadModel(config, rng=seed)
+        for records in stream(model):
+            writer.append(records)
+            show(model.clock)
+            stop_if_interrupted()
