@@ -1,0 +1,48 @@
+"""The readings of the virtual detectors, as variables of a result."""
+
+from typing import Any
+
+import numpy as np
+
+from mesa_traffic.numerics.engine import Engine
+from mesa_traffic.scenario.resolve import Scenario
+
+
+def detector_readings(engine: Engine, scenario: Scenario, since: float, until: float) -> dict[str, Any]:
+    """The intervals that ended after ``since`` and by ``until``.
+
+    Detectors with different intervals share one time axis, and are NaN at the times that are not their own.
+    """
+    settings, state = scenario.settings, engine.state
+    detectors, grid = state.features.detectors, state.grid
+    if not len(detectors):
+        return {}
+    ended = []
+    for detector in detectors:
+        first, last = (int(time / detector["every"] + 1e-9) for time in (since, until))
+        ended.append(
+            np.arange(first, min(last, detector["readings"]["last"] - detector["readings"]["first"]))
+        )
+    ends = [
+        np.round((intervals + 1) * every, 9)
+        for intervals, every in zip(ended, detectors["every"], strict=True)
+    ]
+    times = np.unique(np.concatenate(ends))
+    count, speed = np.full((2, len(times), len(detectors)), np.nan)
+    for column, detector in enumerate(detectors):
+        readings = state.features.readings[detector["readings"]["first"] + ended[column]]
+        section = grid.sections[grid.section_of[detector["cell"]]]
+        rows, lanes = np.searchsorted(times, ends[column]), state.links["lanes"][section["link"]]
+        count[rows, column] = readings["passed"] * lanes * settings.traffic.jam_density
+        # As with a real loop, there is no speed where nobody came.
+        seen = np.where(readings["present"] > 1e-9 * detector["every"], readings["present"], np.nan)
+        speed[rows, column] = np.minimum(readings["passed"] / seen, settings.traffic.free_speed)
+    return {
+        "detector": np.arange(len(detectors), dtype=np.int32),
+        "detector_x": np.array([detector.at for detector in settings.detector]),
+        "detector_interval": detectors["every"].copy(),
+        "detector_time": times,
+        "detector_count": count,
+        "detector_flow": count / detectors["every"],
+        "detector_speed": speed,
+    }

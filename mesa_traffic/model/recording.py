@@ -1,0 +1,232 @@
+"""From the running state to records in a DataCollector, and from those to an xarray Dataset."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mesa_traffic import __version__
+from mesa_traffic.model.build import Places
+from mesa_traffic.model.collector import RecordCollector
+from mesa_traffic.model.readings import detector_readings
+from mesa_traffic.model.variables import VARIABLES
+from mesa_traffic.numerics.engine import Engine
+from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.schema import FORMAT_VERSION, Action
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from mesa_traffic.model.road_model import RoadModel
+
+_CHUNK_VALUES, _CHUNK_SECONDS = 1_000_000, 0.4
+
+
+class _Reporter:
+    """Reports one value of the record that the recorder has just taken."""
+
+    def __init__(self, record: dict[str, Any], name: str) -> None:
+        self.record, self.name = record, name
+
+    def __call__(self) -> Any:
+        return self.record[self.name]
+
+
+class Recorder:
+    """Reads the engine in the user's units."""
+
+    def __init__(self, engine: Engine, places: Places) -> None:
+        self.engine, self.places, self.scenario = engine, places, places.scenario
+        settings, mesh, grid = self.scenario.settings, self.scenario.mesh, engine.state.grid
+        self.x = mesh.edges[:-1] + mesh.lengths / 2
+        self.per_volume = settings.traffic.jam_density
+        self.jam_density = mesh.lanes * self.per_volume
+        fastest = [max(limit for _, limit in stretch.limits) for stretch in mesh.stretches]
+        self.free_speed = np.minimum(mesh.per_cell(fastest), settings.traffic.free_speed)
+        self.per_label = engine.state.links["unit"] * engine.state.links["lanes"] * self.per_volume
+        self.cell_per_label = mesh.lanes * engine.state.links["unit"][0] * self.per_volume
+        self.first_count = grid.count.copy()
+        self.on_ramps = [places.junction_at(ramp.at) for ramp in settings.on_ramp]
+        self.off_ramps = [places.junction_at(ramp.at) for ramp in settings.off_ramp]
+        self.longest_queue, self.clearing_time = 0.0, 0.0
+        self.readings_from = 0.0  # earlier detector readings have been handed on
+        self.latest = self._record() | self._figures({"queue_length": 0.0, "waiting": 0.0})
+        reporters = {name: _Reporter(self.latest, name) for name in self.latest}
+        self.collector = RecordCollector(reporters, self.steps_taken)
+
+    def steps_taken(self) -> int:
+        return int(self.engine.rules["steps"])
+
+    @property
+    def clock(self) -> float:
+        # Rounded, so that 180 steps of 10/3 s make a time that ``sel(time=600)`` finds.
+        return float(f"{self.steps_taken() * self.scenario.time.step:.12g}")
+
+    def density(self) -> Floats:
+        return self.engine.state.grid.density[self.places.cells] * self.jam_density
+
+    def collect(self, model: "RoadModel") -> None:
+        record = self._record()
+        self.latest.update(record, **self._figures(record))
+        self.collector.collect(model)
+
+    def _record(self) -> dict[str, Any]:
+        engine, cells, lengths = self.engine, self.places.cells, self.scenario.mesh.lengths
+        rules, grid, links, features = (
+            engine.rules,
+            engine.state.grid,
+            engine.state.links,
+            engine.state.features,
+        )
+        speed, active = (values[cells] for values in engine.observe())
+        limit = np.fmin(grid.sections["limit"], rules["free_speed"])[grid.section_of[cells]]
+        passed = grid.count - self.first_count
+        distance = (passed[:-1] + passed[1:])[cells] * self.cell_per_label * lengths / 2
+        total_time = float(rules["time_on_road"] + rules["time_waiting"]) * self.per_volume
+        entered, exited, queue = (
+            features.junctions[key] * self.per_volume for key in ("entered", "exited", "queue")
+        )
+        fleets = engine.fleets()
+
+        def of_vehicles(field: str) -> Any:
+            return np.concatenate([cars[field] for cars in fleets])
+
+        record = {
+            "time": self.clock,
+            "density": self.density(),
+            "speed": speed,
+            "active": active,
+            "entered": float(entered.sum()),
+            "exited": float(exited.sum()),
+            "waiting": float(queue.sum()),
+            "queue_length": float(lengths[speed < limit * (0.5 - 1e-9)].sum()),
+            "total_time": total_time,
+            "total_distance": float(distance.sum()),
+            "total_delay": total_time - float((distance / self.free_speed).sum()),
+            "link_entered": passed[links["first"]] * self.per_label,
+            "link_exited": passed[links["last"]] * self.per_label,
+            "vehicle_id": np.concatenate(engine.vehicle_ids()),
+            "vehicle_x": of_vehicles("position"),
+            "vehicle_speed": of_vehicles("speed"),
+            "vehicle_age": (rules["steps"] - of_vehicles("born")) * rules["step"],
+            "vehicle_is_leader": of_vehicles("leads"),
+        }
+        if self.on_ramps:
+            record |= {"on_ramp_entered": entered[self.on_ramps], "on_ramp_waiting": queue[self.on_ramps]}
+        if self.off_ramps:
+            record["off_ramp_exited"] = exited[self.off_ramps]
+        if len(features.slow):
+            record["slow_vehicle_x"] = np.where(features.slow["on_road"], features.slow["position"], np.nan)
+        return record
+
+    def _figures(self, record: dict[str, Any]) -> dict[str, Any]:
+        """The run's figures so far, which each row of a batch run carries."""
+        self.longest_queue = max(self.longest_queue, record["queue_length"])
+        if record["queue_length"] > 0 or record["waiting"] > 1e-6 * self.per_label[0]:
+            self.clearing_time = math.nan
+        elif math.isnan(self.clearing_time):
+            self.clearing_time = self.clock
+        return {
+            "longest_queue": self.longest_queue,
+            "clearing_time": self.clearing_time,
+            "vehicle_steps": int(self.engine.rules["vehicle_steps"]),
+        }
+
+    def dataset(self, seed: int, actions: list[Action], *, up_to_now: bool) -> "xr.Dataset":
+        """The records that the collector holds and, if asked and it is not one of them, the present state."""
+        import xarray as xr
+
+        series = {
+            name: list(values) for name, values in self.collector.model_vars.items() if name in VARIABLES
+        }
+        if up_to_now and self.collector.steps[-1:] != [self.steps_taken()]:
+            for name, value in self._record().items():
+                series[name].append(value)
+        values = self._constants()
+        for name, rows in series.items():
+            like = np.asarray(self.latest[name])
+            if VARIABLES[name].dims == ("obs",):
+                values[name] = np.concatenate([like[:0], *rows])
+            else:
+                values[name] = np.array(rows, like.dtype).reshape(len(rows), *like.shape)
+        values["flow"] = values["density"] * values["speed"]
+        values["vehicle_time"] = np.repeat(values["time"], [len(ids) for ids in series["vehicle_id"]])
+        values |= detector_readings(self.engine, self.scenario, self.readings_from, self.clock)
+        physical = not self.scenario.settings.dimensionless
+        variables = {
+            name: (
+                known.dims,
+                values[name],
+                {"units": known.units if physical else "1", "long_name": known.long_name},
+            )
+            for name, known in VARIABLES.items()
+            if name in values
+        }
+        return xr.Dataset(variables, attrs=self._attributes(seed, actions))
+
+    def _constants(self) -> dict[str, Any]:
+        settings, mesh = self.scenario.settings, self.scenario.mesh
+        densities, flows = self.scenario.driving.diagram.samples
+        constants = {
+            "x": self.x,
+            "cell_length": mesh.lengths.copy(),
+            "lanes": mesh.lanes.astype(np.int32),
+            "jam_density": self.jam_density.copy(),
+            "free_speed": self.free_speed.copy(),
+            "equilibrium_density": densities * self.per_volume,
+            "equilibrium_flow": flows * self.per_volume,
+            "link": mesh.edges[self.places.bounds[:-1]],
+        }
+        for name, ramps in (("on_ramp", settings.on_ramp), ("off_ramp", settings.off_ramp)):
+            if ramps:
+                constants[name] = np.array([ramp.at for ramp in ramps])
+        return constants
+
+    def _attributes(self, seed: int, actions: list[Action]) -> dict[str, Any]:
+        scenario, rules = self.scenario, self.engine.rules
+        return {
+            "Conventions": "CF-1.11",
+            "title": scenario.title or "A mesa-traffic run",
+            "history": f"Simulated by mesa-traffic {__version__}",
+            "format_version": FORMAT_VERSION,
+            "mesa_traffic_version": __version__,
+            "scenario": scenario.toml_with(actions) if actions else scenario.toml,
+            "seed": seed,
+            "model": scenario.model,
+            "unit_system": "dimensionless" if scenario.settings.dimensionless else "SI",
+            "free_speed": scenario.driving.free_speed,
+            "ring": int(scenario.settings.road.ring),
+            "vehicle_steps": int(rules["vehicle_steps"]),
+            "guard_count": int(rules["guard_count"]),
+            "complete": int(rules["steps"] >= scenario.timing.steps and not rules["diverged"]),
+        }
+
+
+def stream(model: "RoadModel") -> Iterator["xr.Dataset"]:
+    """Run a model to its end, handing on its records in small chunks and keeping none.
+
+    A chunk may hold no record, as a sign of life. If the run fails, the last records come before the error.
+    """
+    recorder, last = model._recorder, model.config.timing.steps
+
+    def chunk() -> "xr.Dataset":
+        records = recorder.dataset(model._seed_used, model._actions, up_to_now=False)
+        recorder.collector.discard()
+        recorder.readings_from = recorder.clock
+        return records
+
+    yield chunk()
+    while model._steps_taken < last:
+        due, values = time.monotonic() + _CHUNK_SECONDS, 0
+        try:
+            while model._steps_taken < last and values < _CHUNK_VALUES and time.monotonic() < due:
+                model._leap(last)
+                values = len(recorder.collector.steps) * (
+                    len(recorder.x) + len(recorder.latest["vehicle_id"])
+                )
+        except Exception:
+            yield chunk()
+            raise
+        yield chunk()

@@ -1,0 +1,256 @@
+"""The Mesa model."""
+
+import numbers
+import secrets
+import warnings
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import mesa
+import numpy as np
+from numpy.typing import NDArray
+
+from mesa_traffic.errors import InputError, SimulationError
+from mesa_traffic.model.build import build
+from mesa_traffic.model.control import carry_out
+from mesa_traffic.model.recording import Recorder
+from mesa_traffic.model.vehicle import Vehicle
+from mesa_traffic.scenario import units
+from mesa_traffic.scenario.actions import called
+from mesa_traffic.scenario.load import Config, load
+from mesa_traffic.scenario.schema import Action
+from mesa_traffic.scenario.timing import steps_in
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Quantity = float | str  # a number in SI units, or text with a unit
+_WORK_PER_CALL = 2e7  # cell or vehicle updates, so that Ctrl-C is heard within a moment
+
+
+class RoadModel(mesa.Model):
+    """A road corridor: a density on a grid everywhere, and `Vehicle` agents where it is out of equilibrium.
+
+    Args:
+        config: A built-in scenario's name, a path, a nested dict, or the TOML text that a result stores.
+        rng: The seed of the acceleration noise. Without one, it is drawn and stored in the result.
+        **overrides: Dotted keys that replace the scenario's, as in ``**{"driver.time_gap": "1.2 s"}``.
+    """
+
+    def __init__(self, config: Config = "incident", *, rng: Any = None, **overrides: Any) -> None:
+        self._seed_used = _seed(overrides.pop("seed", None) if rng is None else rng)
+        self.config = load(config, overrides)
+        self._handles: dict[int, Vehicle] = {}
+        self._row_cache: dict[int, int] | None = {}
+        self._handles_current = True
+        super().__init__(rng=self._seed_used)
+        self._engine, self._places = build(self.config, int(self.rng.integers(2**63)))
+        self._row_cache, self._handles_current = None, False
+        self._planned = deque(sorted(self.config.settings.action, key=lambda action: action.time))
+        self._actions: list[Action] = []
+        self._batch, self._has_events, self._warned = 1, False, False
+        self._recorder = Recorder(self._engine, self._places)
+        self.datacollector = self._recorder.collector
+        self._recorder.collect(self)
+
+    # ------------------------------------------------------------------ state
+
+    @property
+    def clock(self) -> float:
+        """Seconds since the start."""
+        return self._recorder.clock
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        """The centre of each cell, in metres."""
+        return self._recorder.x.copy()
+
+    @property
+    def density(self) -> NDArray[np.float64]:
+        """Vehicles per metre in each cell, all lanes together. A copy."""
+        return self._recorder.density()
+
+    @property
+    def speed(self) -> NDArray[np.float64]:
+        """Metres per second in each cell: the vehicles' where they cover it, and else the diagram's. A copy."""
+        return self._engine.observe()[0][self._places.cells]
+
+    @property
+    def _steps_taken(self) -> int:
+        return int(self._engine.rules["steps"])
+
+    # --------------------------------------------------------------- stepping
+
+    def step(self) -> None:
+        """Advance by one time step, and collect a record if one is due.
+
+        The step itself is `numerics.consistent.advance` or `numerics.published.advance`.
+        """
+        steps, self._batch = self._batch, 1
+        self._stop_if_diverged()
+        while self._planned and steps_in(self._planned[0].time, self.config.time.step) <= self._steps_taken:
+            carry_out(self._planned.popleft(), self._engine, self._places)
+        self._engine.advance(steps)
+        self._row_cache, self._handles_current = None, False
+        self.steps = self._steps_taken
+        self._stop_if_diverged()
+        timing = self.config.timing
+        if self.steps % timing.stride == 0 or self.steps == timing.steps:
+            self._recorder.collect(self)
+        if self.steps >= timing.steps:
+            self.running = False
+        if self._handles:
+            self._update_handles()
+        self._warn_if_out_of_bounds()
+
+    def run(self, until: Quantity | None = None) -> "xr.Dataset":
+        """Run to the end of the scenario, or to the first step at or after ``until``, and return all records."""
+        last = self.config.timing.steps
+        if until is not None:
+            try:
+                plain = not isinstance(until, str)
+                time = units.to_si(until, "time", dimensionless=plain or self.config.settings.dimensionless)
+            except ValueError as error:
+                raise InputError(f"run(until): {error}") from None
+            last = min(last, steps_in(time, self.config.time.step))
+        while self._steps_taken < last:
+            self._leap(last)
+        return self._recorder.dataset(self._seed_used, self._actions, up_to_now=True)
+
+    def _leap(self, last: int) -> None:
+        """Step toward step ``last``, staying in compiled code until Python has something to do."""
+        now, stride = self._steps_taken, self.config.timing.stride
+        if type(self).step is RoadModel.step and not self._has_events:
+            last = min(last, now + stride - now % stride)
+            if self._planned:
+                last = min(last, steps_in(self._planned[0].time, self.config.time.step))
+            vehicles = int(self._engine.state.links["active"].sum()) + 100
+            work = len(self._recorder.x) / 10 + vehicles * self.config.timing.substeps
+            self._batch = max(1, min(last - now, int(_WORK_PER_CALL / work)))
+        self.step()
+
+    def schedule_event(self, *args: Any, **kwargs: Any) -> Any:
+        """As in Mesa 3.5, whose ``time`` counts steps. `run` then takes them one by one."""
+        self._has_events = True
+        return super().schedule_event(*args, **kwargs)
+
+    def schedule_recurring(self, *args: Any, **kwargs: Any) -> Any:
+        """As in Mesa 3.5, whose ``time`` counts steps. `run` then takes them one by one."""
+        self._has_events = True
+        return super().schedule_recurring(*args, **kwargs)
+
+    def _warn_if_out_of_bounds(self) -> None:
+        if self._engine.rules["worst_density"] and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"Density left the range from 0 to jam density by time {self.clock:g}. The published scheme "
+                'allows that; coupling.scheme = "consistent" does not.',
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+    def _stop_if_diverged(self) -> None:
+        if not self._engine.rules["diverged"]:
+            return
+        self.running = False
+        self._warn_if_out_of_bounds()
+        if self.config.settings.published:
+            cause = (
+                'The published scheme diverged. Use coupling.scheme = "consistent", or a shorter time.step.'
+            )
+        else:
+            cause = "The driving law gave a value that is not a number. Check it at small gaps and at rest."
+        error = SimulationError(f"Stopped at time {self.clock:g}, step {self._steps_taken}. {cause}")
+        error.dataset = self._recorder.dataset(self._seed_used, self._actions, up_to_now=False)
+        raise error
+
+    # ---------------------------------------------------------------- control
+
+    def set_speed_limit(self, speed: Quantity | None, *, section: int | None = None) -> None:
+        """Post a limit on one ``[[section]]``, counted from 0, or on the whole road. None takes it back."""
+        self._act("set_speed_limit", speed=speed, section=section)
+
+    def set_metering_rate(self, rate: Quantity | None, *, ramp: int = 0) -> None:
+        """Let an ``[[on_ramp]]``, counted from 0, release at most this flow. None takes it back."""
+        self._act("set_metering_rate", rate=rate, ramp=ramp)
+
+    def close(self, at: Quantity, *, lanes: int | None = None, duration: Quantity | None = None) -> None:
+        """Close some lanes, or all, at the cell edge nearest to ``at``, for ``duration`` or until `reopen`."""
+        self._act("close", at=at, lanes=lanes, duration=duration)
+
+    def reopen(self, at: Quantity | None = None) -> None:
+        """End the closures that are in force at ``at``, or anywhere."""
+        self._act("reopen", at=at)
+
+    def set_vehicle_speed(
+        self, vehicle: Vehicle, speed: Quantity | None, *, duration: Quantity | None = None
+    ) -> None:
+        """Make an agent hold this speed, or less where traffic demands it. None takes it back.
+
+        It brakes firmly to get there, and stays active for as long as the order holds.
+        """
+        if not isinstance(vehicle, Vehicle) or vehicle.model is not self or not vehicle.is_active:
+            raise InputError("set_vehicle_speed(vehicle): not an active vehicle. Take one from model.agents.")
+        self._act("set_vehicle_speed", vehicle=vehicle.unique_id, speed=speed, duration=duration)
+
+    def _act(self, method: str, **arguments: Any) -> None:
+        action = called(self.config.settings, method, {"time": self.clock, **arguments})
+        carry_out(action, self._engine, self._places)
+        self._actions.append(action)
+
+    # ----------------------------------------------------------------- agents
+
+    @property
+    def agents(self) -> Any:
+        """The active vehicles, and any agents of the user's own."""
+        self._update_handles()
+        return super().agents
+
+    @property
+    def agents_by_type(self) -> Any:
+        self._update_handles()
+        return super().agents_by_type
+
+    @property
+    def agent_types(self) -> Any:
+        self._update_handles()
+        return super().agent_types
+
+    def _rows(self) -> dict[int, int]:
+        """Each active vehicle's row, by its id."""
+        if self._row_cache is None:
+            self._row_cache = {
+                unique_id: row
+                for first, ids in zip(
+                    self._engine.state.links["row"], self._engine.vehicle_ids(), strict=True
+                )
+                for row, unique_id in enumerate(ids.tolist(), start=first)
+            }
+        return self._row_cache
+
+    def _update_handles(self) -> None:
+        if self._handles_current:
+            return
+        self._handles_current = True
+        rows = self._rows()
+        for unique_id in self._handles.keys() - rows.keys():
+            self.deregister_agent(self._handles.pop(unique_id))
+        for unique_id in rows:
+            if unique_id not in self._handles:
+                self._handles[unique_id] = Vehicle(self, unique_id)
+
+    def _forget(self, vehicle: Vehicle) -> None:
+        if self._handles.get(vehicle.unique_id) is vehicle:
+            self.deregister_agent(self._handles.pop(vehicle.unique_id))
+            self._handles_current = False
+
+
+def _seed(rng: Any) -> int:
+    """A seed that a result can store."""
+    if rng is None:
+        return secrets.randbelow(2**31)
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**63))
+    if isinstance(rng, bool) or not isinstance(rng, numbers.Integral) or not 0 <= int(rng) < 2**63:
+        raise InputError(f"The seed is {units.shown(rng)}. Give a whole number from 0 to 2^63 - 1.")
+    return int(rng)

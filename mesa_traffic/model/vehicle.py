@@ -1,0 +1,68 @@
+"""The Mesa agent."""
+
+from typing import TYPE_CHECKING
+
+import mesa
+
+if TYPE_CHECKING:
+    from mesa_traffic.model.road_model import RoadModel
+
+
+class Vehicle(mesa.Agent):
+    """A live view of one active vehicle. The model makes these; on a road with lanes it stands for one in each.
+
+    Its values are looked up by ``unique_id`` at each access. While the vehicle is not active, reading one
+    raises `LookupError`.
+    """
+
+    model: "RoadModel"
+
+    def __init__(self, model: "RoadModel", unique_id: int) -> None:
+        # Agent.__init__ would number it by a counter that, in Mesa 3.3, keeps every model alive.
+        self.model, self.pos, self.unique_id = model, None, unique_id
+        model.register_agent(self)
+        self.unique_id = unique_id  # Mesa 3.5 numbers an agent as it registers
+
+    def __repr__(self) -> str:
+        state = f"at {self.position:.6g}, speed {self.speed:.4g}" if self.is_active else "not active"
+        return f"<Vehicle {self.unique_id}: {state}>"
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it is still an agent, rather than part of the density or gone from the road."""
+        return self.unique_id in self.model._rows()
+
+    @property
+    def position(self) -> float:
+        """Metres from the start of the road."""
+        return self._read("position")
+
+    @property
+    def speed(self) -> float:
+        """Metres per second."""
+        return self._read("speed")
+
+    @property
+    def gap(self) -> float:
+        """Metres, front to front, to the vehicle that it follows. For a leader, that one is virtual."""
+        return self._read("gap")
+
+    @property
+    def age(self) -> float:
+        """Seconds since it became active."""
+        return (self.model._steps_taken - self._read("born")) * self.model.config.time.step
+
+    @property
+    def is_leader(self) -> bool:
+        """Whether the vehicle ahead of it is not active, so that it follows the density instead."""
+        return bool(self._read("leads"))
+
+    def _read(self, field: str) -> float:
+        row = self.model._rows().get(self.unique_id)
+        if row is None:
+            raise LookupError(f"Vehicle {self.unique_id} is no longer active. Check `is_active` first.")
+        return float(self.model._engine.state.vehicles[field][row])
+
+    def remove(self) -> None:
+        """Drop this view. The vehicle is part of the traffic, and `model.agents` will show it again."""
+        self.model._forget(self)

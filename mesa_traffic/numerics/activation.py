@@ -1,0 +1,202 @@
+"""The consistent scheme's steps 1 to 4: where vehicles are needed, their creation, labels and removal.
+
+Vehicle k is the place where the cumulative count N equals k, and k - 1 is the vehicle ahead of it.
+"""
+
+import math
+
+from mesa_traffic.numerics.compiling import kernel
+from mesa_traffic.numerics.fleet import active, create, drop_leaving, merge
+from mesa_traffic.numerics.formulas import speed_at
+from mesa_traffic.numerics.state import SIGHT, Grid, Record, Records
+
+_BLOCK = 128  # cells that are searched at once, so that quiet stretches pass in vector instructions
+_MARGIN = 12  # jam spacings that a flag reaches at least, however small the cells
+
+
+@kernel
+def _flag(grid: Grid, link: Record, first: int, last: int, behind: float, ahead: float) -> None:
+    """Flag cells ``first`` to ``last``, and at least one cell and the given distances beyond them."""
+    for cell in range(first, last + 1):
+        grid.flagged[cell] = 1
+    for cell, way, distance in ((first, -1, behind), (last, 1, ahead)):
+        for _ in range(link.last - link.first):
+            cell += way
+            if not link.first <= cell < link.last:
+                if not link.wraps:
+                    break
+                cell -= way * (link.last - link.first)
+            grid.flagged[cell] = 1
+            distance -= grid.edges[cell + 1] - grid.edges[cell]
+            if distance <= 0:
+                break
+
+
+@kernel
+def flag_cells(rules: Record, grid: Grid, link: Record, vehicles: Records) -> None:
+    """Flag the cells around each jump in speed, and around each vehicle that is out of equilibrium."""
+    everywhere = rules.everywhere or (rules.all_at_start and rules.steps == 0)
+    flagged = grid.flagged[link.first : link.last]
+    for cell in range(len(flagged)):
+        flagged[cell] = everywhere
+    if everywhere:
+        return
+    margin, threshold = _MARGIN * rules.jam_spacing, rules.activate_above + 1e-9 * rules.free_speed
+    for block in range(link.first, link.last - 1, _BLOCK):
+        ahead = grid.speed[block + 1 : min(block + 1 + _BLOCK, link.last)]
+        here, jumps = grid.speed[block : block + len(ahead)], 0
+        for cell in range(len(ahead)):
+            jumps += abs(ahead[cell] - here[cell]) > threshold
+        for cell in range(len(ahead) if jumps else 0):
+            if abs(ahead[cell] - here[cell]) > threshold:
+                _flag(grid, link, block + cell, block + cell + 1, margin, margin)
+    if link.wraps and abs(grid.speed[link.first] - grid.speed[link.last - 1]) > threshold:
+        _flag(grid, link, link.first, link.first, margin, margin)
+        _flag(grid, link, link.last - 1, link.last - 1, margin, margin)
+    done, time = -1, rules.steps * rules.step
+    for car in active(link, vehicles):
+        if car.cell != done:
+            limit = grid.sections[grid.section_of[car.cell]].limit
+            equilibrium = min(limit, speed_at(rules.equilibrium, rules.jam_spacing / car.gap))
+            unsettled = abs(car.own_speed - equilibrium) > rules.deactivate_below + 1e-9 * rules.free_speed
+            if unsettled or car.order_ends > time:
+                done = car.cell
+                _flag(grid, link, done, done, margin, margin)
+
+
+@kernel
+def flag_gates(rules: Record, grid: Grid, links: Records, gates: Records) -> None:
+    """Flag the cells from which drivers see a closure, a red light or a slow vehicle."""
+    sight = SIGHT * rules.jam_spacing + rules.free_speed * rules.step
+    for gate in gates[: rules.gates]:
+        link = links[gate.link]
+        cell = max(gate.edge - 1, link.first)
+        _flag(grid, link, cell, cell, sight, _MARGIN * rules.jam_spacing)
+
+
+@kernel
+def activate(rules: Record, grid: Grid, link: Record, vehicles: Records, spare: Records) -> bool:
+    """Create every missing label in the flagged cells. Returns whether there was any."""
+    cars, born = active(link, vehicles), 0
+    row = 0  # the first active vehicle that is not ahead of the label in hand
+    for block in range(link.last, link.first, -_BLOCK):
+        first = max(block - _BLOCK, link.first)
+        flagged, wanted = grid.flagged[first:block], 0
+        for cell in range(len(flagged)):
+            wanted |= flagged[cell]
+        for cell in range(block - 1, first - 1 if wanted else block, -1):
+            if not grid.flagged[cell]:
+                continue
+            lowest = max(math.floor(grid.count[cell + 1]), link.gone)
+            if born:
+                lowest = max(lowest, spare[born - 1].label)
+            for label in range(lowest + 1, math.floor(grid.count[cell]) + 1):
+                while row < len(cars) and cars[row].label < label:
+                    row += 1
+                exists = row < len(cars) and cars[row].label == label
+                if not exists and len(cars) + born < link.room:
+                    born += _place(rules, grid, link, cars, row, spare[: born + 1], label, cell)
+    merge(link, vehicles, spare[:born])
+    return born > 0
+
+
+@kernel
+def _place(
+    rules: Record, grid: Grid, link: Record, cars: Records, row: int, born: Records, label: int, cell: int
+) -> bool:
+    """Fill the last of the ``born`` rows with a vehicle that goes before ``row``, if there is room for it."""
+    start, end = grid.edges[link.first], grid.edges[link.last]
+    ahead, label_ahead, behind, label_behind = math.inf, label - 1, -math.inf, label + 1
+    if row > 0:
+        ahead, label_ahead = cars[row - 1].position, cars[row - 1].label
+    elif link.wraps and len(cars):
+        ahead, label_ahead = cars[-1].position + end - start, cars[-1].label - link.labels
+    if row < len(cars):
+        behind, label_behind = cars[row].position, cars[row].label
+    elif link.wraps and len(cars):
+        behind, label_behind = cars[0].position - end + start, cars[0].label + link.labels
+    if link.wraps and len(born) > 1 and (behind == -math.inf or born[0].label + link.labels < label_behind):
+        behind, label_behind = born[0].position - end + start, born[0].label + link.labels
+    if len(born) > 1 and (ahead == math.inf or born[-2].label > label_ahead):
+        ahead, label_ahead = born[-2].position, born[-2].label
+    if not label_ahead < label < label_behind:
+        return False
+
+    # N runs straight between the nearest edges or active vehicles.
+    front, count_front, back, count_back = (
+        grid.edges[cell + 1],
+        grid.count[cell + 1],
+        grid.edges[cell],
+        grid.count[cell],
+    )
+    if ahead < math.inf and label_ahead > count_front:
+        front, count_front = ahead, label_ahead
+    if behind > -math.inf and label_behind < count_back:
+        back, count_back = behind, label_behind
+    position = back + (front - back) * (count_back - label) / (count_back - count_front)
+    density = grid.density[cell]
+    if rules.alone and rules.steps > 0:  # it has just come in, behind the last vehicle
+        flux = grid.flux[link.first]
+        density = 0.0 if ahead == math.inf else link.unit / max(ahead - start, link.unit)
+        since = min((grid.count[link.first] - label) * link.unit / flux, rules.step) if flux > 0 else 0.0
+        position = start + since * min(grid.sections[0].limit, speed_at(rules.diagram, density))
+        density = 0.0
+    position = max(position, behind + link.unit * (label_behind - label))
+    position = min(position, ahead - link.unit * (label - label_ahead))
+    if not start <= position < end:
+        return False
+
+    if ahead < math.inf:
+        density = max(density, link.unit * (label - label_ahead) / (ahead - position))
+    speed = min(grid.sections[grid.section_of[cell]].limit, speed_at(rules.diagram, min(density, 1.0)))
+    while position < grid.edges[cell]:
+        cell -= 1
+    while position >= grid.edges[cell + 1]:
+        cell += 1
+    create(rules, born[-1], label, cell, position, max(speed, 0.0))
+    return True
+
+
+@kernel
+def label(rules: Record, grid: Grid, link: Record, vehicles: Records) -> None:
+    """A vehicle follows if label k - 1 is active. Otherwise it leads, behind a virtual vehicle."""
+    cars = active(link, vehicles)
+    length, scale = grid.edges[link.last] - grid.edges[link.first], rules.jam_spacing / link.unit
+    for row in range(len(cars)):
+        car, ahead = cars[row], cars[row - 1]
+        around = row == 0
+        car.leads = (around and not link.wraps) or ahead.label - around * link.labels != car.label - 1
+        if car.leads:
+            density = link.beyond if rules.alone else _density_ahead(grid, link, car)
+            density = min(max(density, 1e-12), 1.0)
+            limit = grid.sections[grid.section_of[car.cell]].limit
+            car.gap, car.speed_ahead = (
+                rules.jam_spacing / density,
+                min(limit, speed_at(rules.diagram, density)),
+            )
+        else:
+            car.gap, car.speed_ahead = (
+                (ahead.position + around * length - car.position) * scale,
+                ahead.own_speed,
+            )
+
+
+@kernel
+def _density_ahead(grid: Grid, link: Record, car: Record) -> float:
+    """The mean density between a vehicle and the far edge of the next cell."""
+    edge = car.cell + 1
+    volume, distance = (car.label - grid.count[edge]) * link.unit, grid.edges[edge] - car.position
+    if edge < link.last or link.wraps:
+        cell = edge if edge < link.last else link.first
+        density, length = grid.density[cell], grid.edges[cell + 1] - grid.edges[cell]
+    else:
+        density, length = link.beyond, grid.edges[edge] - grid.edges[edge - 1]
+    return (volume + density * length) / (distance + length)
+
+
+@kernel
+def deactivate(rules: Record, grid: Grid, link: Record, vehicles: Records) -> bool:
+    """Remove the vehicles that are old enough and stand in no flagged cell. Returns whether there was any."""
+    for car in active(link, vehicles):
+        car.leaving = not grid.flagged[car.cell] and rules.steps - car.born > rules.min_active_steps
+    return drop_leaving(link, vehicles)

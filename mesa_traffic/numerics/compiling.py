@@ -1,0 +1,78 @@
+"""How kernels are compiled, and where the compiled code is kept."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they need no reference counts, which would cost more than the arithmetic.
+OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A folder of the user's for exactly this source, or None if none can be written.
+
+    Numba checks only the file of the function that it caches, and not the files of those that it calls.
+    """
+    package = Path(__file__).resolve().parents[1]
+    digest = hashlib.sha256(f"{sys.version} {version('numba')} {package}".encode())
+    for path in sorted([*package.glob("numerics/*.py"), *package.glob("physics/*.py")]):
+        digest.update(path.read_bytes())
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mesa-traffic"))
+    folder /= digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def is_cold() -> bool:
+    """Whether the next run has to compile first."""
+    folder = cache_folder()
+    return folder is None or not any(folder.glob("*/*.advance*.nbi"))
+
+
+@contextmanager
+def caching() -> Iterator[bool]:
+    """Point numba at our folder while a function is declared. Yields whether there is one."""
+    from numba import config
+
+    folder, theirs = cache_folder(), config.CACHE_DIR  # type: ignore[attr-defined]
+    config.CACHE_DIR = str(folder or theirs)  # type: ignore[attr-defined]
+    try:
+        yield folder is not None
+    finally:
+        config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that only other compiled functions call."""
+    from numba import njit
+
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)  # type: ignore
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is pasted into its callers, which lets it return a view without reference counts."""
+    from numba import njit
+
+    return njit(inline="always", **OPTIONS)(function)  # type: ignore
+
+
+def entry(function: Function) -> Function:
+    """A compiled function that Python calls. It is cached with all that it calls."""
+    from numba import njit
+
+    with caching() as cached:
+        return njit(cache=cached, no_cfunc_wrapper=True, nogil=True, **OPTIONS)(function)  # type: ignore

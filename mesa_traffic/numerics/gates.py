@@ -1,0 +1,130 @@
+"""Closures, signals and slow vehicles, as they act on the grid.
+
+Each one limits the flux at an edge, and posts a gate for the vehicles to obey.
+"""
+
+import math
+
+from mesa_traffic.numerics.compiling import kernel
+from mesa_traffic.numerics.formulas import speed_at
+from mesa_traffic.numerics.state import SIGHT, Features, Grid, Record, Records
+
+
+@kernel
+def _post(rules: Record, gates: Records, link: int, edge: int, ceiling: float, rate: float) -> Record:
+    gate = gates[rules.gates]
+    rules.gates += 1
+    gate.link, gate.edge, gate.ceiling, gate.rate = link, edge, ceiling, rate
+    gate.speed, gate.start, gate.end = 0.0, -math.inf, math.inf
+    return gate
+
+
+@kernel
+def _time_closed(barrier: Record, time: float) -> float:
+    """How long a barrier has acted up to ``time``."""
+    since, length = time - barrier.start, barrier.end - barrier.start
+    if barrier.period == 0:
+        return min(max(since, 0.0), length)
+    cycles = math.floor(since / barrier.period)
+    return cycles * length + min(since - cycles * barrier.period, length)
+
+
+@kernel
+def close_barriers(rules: Record, grid: Grid, links: Records, features: Features) -> None:
+    """Cut the flux at each closure and red light, for the part of the step in which it acts."""
+    time, step = rules.steps * rules.step, rules.step
+    notice = SIGHT * rules.jam_spacing / rules.free_speed
+    rules.gates = 0
+    for barrier in features.barriers:
+        link, edge = links[barrier.link], barrier.edge
+        start, end = barrier.start, barrier.end
+        if barrier.period > 0:
+            shift = (math.floor((time + 1e-9 * step - end) / barrier.period) + 1) * barrier.period
+            start, end = start + shift, end + shift
+        if end <= time + 1e-9 * step or start > time + step + notice:
+            continue
+        closed = (_time_closed(barrier, time + step) - _time_closed(barrier, time)) / step
+        closed = 1.0 if closed > 1 - 1e-7 else 0.0 if closed < 1e-7 else closed
+        passing = barrier.open_share * grid.sections[grid.section_of[max(edge - 1, link.first)]].capacity
+        grid.flux[edge] -= closed * max(grid.flux[edge] - passing, 0.0)
+        gate = _post(rules, features.gates, barrier.link, edge, math.inf, passing / link.unit)
+        gate.position, gate.count, gate.start, gate.end = grid.edges[edge], grid.count[edge], start, end
+        if closed == 1:
+            gate.ceiling = passing
+            grid.flux[edge] = min(grid.flux[edge], passing)
+
+
+@kernel
+def gate_link_ends(rules: Record, grid: Grid, links: Records, gates: Records) -> None:
+    """Vehicles leave a link no faster than its junction takes them."""
+    for index in range(len(links)):
+        link = links[index]
+        if not link.wraps and link.allowance < math.inf:
+            gate = _post(rules, gates, index, link.last, link.allowance, link.allowance / link.unit)
+            gate.position, gate.count = grid.edges[link.last], grid.count[link.last]
+
+
+@kernel
+def hold_behind_slow(rules: Record, grid: Grid, links: Records, features: Features) -> None:
+    """A moving bottleneck (Newell 1998, doi:10.1016/S0191-2615(98)00007-1).
+
+    Traffic passes it in the other lanes, at most at their capacity as seen from the slow vehicle.
+    So N at the edge ahead of it cannot exceed the label that is passing it.
+    """
+    middle = (rules.steps + 0.5) * rules.step
+    for slow in features.slow:
+        cell = slow.cell
+        section = grid.sections[grid.section_of[cell]]
+        link, was_on_road = links[section.link], slow.on_road
+        slow.on_road = slow.start <= middle < slow.end and slow.distance > 0
+        if not slow.on_road:
+            continue
+        if not was_on_road:
+            share = (slow.position - grid.edges[cell]) / section.cell_length
+            slow.count = grid.count[cell] + share * (grid.count[cell + 1] - grid.count[cell])
+        ahead = cell + 1 if cell + 1 < link.last else link.first if link.wraps else cell
+        slow.velocity = min(slow.speed, section.limit, grid.speed[ahead])
+        for index in range(rules.gates):
+            gate = features.gates[index]
+            if gate.link == section.link and gate.edge == cell + 1 and gate.ceiling == 0 and gate.speed == 0:
+                to_line = gate.position - rules.jam_spacing - slow.position
+                slow.velocity = min(slow.velocity, max(to_line, 0.0) / rules.step)
+        slow.rate = (1 - 1 / link.lanes) * _relative_capacity(rules, section, slow.velocity) / link.unit
+        label = slow.count
+        slow.count = max(min(label + slow.rate * rules.step, grid.count[cell]), label)
+        ceiling = max(slow.count - grid.count[cell + 1], 0.0) * link.unit / rules.step
+        grid.flux[cell + 1] = min(grid.flux[cell + 1], ceiling)
+        gate = _post(rules, features.gates, section.link, cell + 1, ceiling, slow.rate)
+        gate.position, gate.speed, gate.count = slow.position, slow.velocity, label
+
+
+@kernel
+def _relative_capacity(rules: Record, section: Record, speed: float) -> float:
+    """max over r of r (v*(r) - speed)."""
+    best = 0.0
+    for part in range(1, 33):
+        density = section.critical_density * part / 32
+        best = max(best, density * (min(section.limit, speed_at(rules.diagram, density)) - speed))
+    return best
+
+
+@kernel
+def move_slow(rules: Record, grid: Grid, links: Records, slow_vehicles: Records) -> None:
+    for slow in slow_vehicles:
+        if not slow.on_road:
+            continue
+        slow.position += slow.velocity * rules.step
+        slow.distance -= slow.velocity * rules.step
+        if slow.position < grid.edges[slow.cell + 1]:
+            continue
+        link = links[grid.sections[grid.section_of[slow.cell]].link]
+        slow.cell += 1
+        if slow.cell < link.last:
+            continue
+        if link.following < 0:
+            slow.cell, slow.distance = link.last - 1, 0.0
+            continue
+        onward = links[link.following]
+        slow.cell = onward.first
+        slow.position += grid.edges[onward.first] - grid.edges[link.last]
+        slow.count = slow.count + link.labels if link.wraps else grid.count[onward.first]

@@ -1,0 +1,104 @@
+"""The LWR model, r_t + f(r)_x = 0, by Godunov's scheme in its supply and demand form."""
+
+import math
+
+from mesa_traffic.numerics.compiling import kernel
+from mesa_traffic.numerics.formulas import fill_speeds, speed_at
+from mesa_traffic.numerics.lookup import value_at
+from mesa_traffic.numerics.state import SIGHT, Grid, Record, Records
+
+_TINY = 1e-100  # densities below this become 0: on their way there, denormal numbers are very slow
+
+
+@kernel
+def demand(critical: float, capacity: float, density: float, speed: float) -> float:
+    """f(min(r, sigma)): what a cell can send."""
+    return density * speed if density < critical else capacity
+
+
+@kernel
+def supply(critical: float, capacity: float, density: float, speed: float) -> float:
+    """f(max(r, sigma)): what a cell can take."""
+    return density * speed if density > critical else capacity
+
+
+@kernel
+def godunov_flux(grid: Grid, links: Records) -> None:
+    """G = min(demand, supply) at every edge. A link's first edge gets its supply, and its last its demand."""
+    sent = math.inf
+    for section in grid.sections:
+        first, last, link = section.first, section.last, links[section.link]
+        critical, capacity = section.critical_density, section.capacity
+        density, speed, flux = grid.density[first:last], grid.speed[first:last], grid.flux[first + 1 : last]
+        density_ahead, speed_ahead = density[1:], speed[1:]
+        for cell in range(len(flux)):
+            flux[cell] = min(
+                demand(critical, capacity, density[cell], speed[cell]),
+                supply(critical, capacity, density_ahead[cell], speed_ahead[cell]),
+            )
+        taken = supply(critical, capacity, density[0], speed[0])
+        grid.flux[first] = taken if first == link.first else min(sent, taken)
+        sent = demand(critical, capacity, density[-1], speed[-1])
+        grid.flux[last] = min(sent, grid.flux[link.first]) if link.wraps and last == link.last else sent
+
+
+@kernel
+def update_density(rules: Record, grid: Grid, links: Records) -> None:
+    """r_j += dt / dx (flux in - flux out), and N += what passed."""
+    # The consistent fluxes keep r in [0, 1]. These bounds only take off the last digit's rounding.
+    floor, ceiling = (-math.inf, math.inf) if rules.published else (0.0, 1.0)
+    for section in grid.sections:
+        first, last, link = section.first, section.last, links[section.link]
+        ratio, labels = rules.step / section.cell_length, rules.step / link.unit
+        if first == link.first:
+            if link.wraps:
+                grid.flux[first] = grid.flux[link.last]
+            grid.count[first] += labels * grid.flux[first]
+        density, count = grid.density[first:last], grid.count[first + 1 : last + 1]
+        inflow, outflow = grid.flux[first:last], grid.flux[first + 1 : last + 1]
+        for cell in range(len(density)):
+            updated = min(max(density[cell] + ratio * (inflow[cell] - outflow[cell]), floor), ceiling)
+            density[cell] = 0.0 if abs(updated) < _TINY else updated
+            count[cell] += labels * outflow[cell]
+
+
+@kernel
+def update_speeds(rules: Record, grid: Grid, schedules: Records) -> None:
+    """Put the speed limits of the coming step in force, and find v* in every cell."""
+    middle = (rules.steps + 0.5) * rules.step
+    onward = math.inf
+    for index in range(len(grid.sections) - 1, -1, -1):
+        section = grid.sections[index]
+        limit = value_at(schedules, section.limits, middle) if math.isnan(section.order) else section.order
+        limit = limit if limit < rules.free_speed else math.inf
+        if limit != section.limit:
+            section.limit = limit
+            section.critical_density = max(rules.critical_density, density_at(rules, limit))
+            section.capacity = section.critical_density * min(
+                limit, speed_at(rules.diagram, section.critical_density)
+            )
+        section.exit_limit = onward
+        onward = min(
+            limit, approach_speed(rules, onward, grid.edges[section.last] - grid.edges[section.first])
+        )
+        cells = slice(section.first, section.last)
+        fill_speeds(rules.diagram, grid.density[cells], grid.speed[cells], limit)
+
+
+@kernel
+def approach_speed(rules: Record, limit: float, distance: float) -> float:
+    """The speed from which gentle braking meets a limit at ``distance``."""
+    return math.sqrt(limit**2 + rules.free_speed**2 * max(distance, 0.0) / (SIGHT * rules.jam_spacing))
+
+
+@kernel
+def density_at(rules: Record, speed: float) -> float:
+    """The highest density at which v* reaches ``speed``."""
+    low, high = 0.0, 1.0
+    for _ in range(53):
+        middle = (low + high) / 2
+        if speed_at(rules.diagram, middle) >= speed:
+            low = middle
+        else:
+            high = middle
+    return low

@@ -1,0 +1,158 @@
+"""The consistent scheme's step 5: moving the vehicles, in sub-steps, with their order and gaps kept."""
+
+import math
+
+from mesa_traffic.numerics.compiling import kernel
+from mesa_traffic.numerics.driving import acceleration, noise
+from mesa_traffic.numerics.fleet import active
+from mesa_traffic.numerics.godunov import approach_speed
+from mesa_traffic.numerics.lookup import by_density
+from mesa_traffic.numerics.state import SIGHT, Grid, Record, Records
+
+
+@kernel
+def move(rules: Record, grid: Grid, link: Record, index: int, vehicles: Records, gates: Records) -> None:
+    """Advance the vehicles of link number ``index`` by one step. Some may then be beyond its end."""
+    cars = active(link, vehicles)
+    if len(cars) == 0:
+        return
+    for substep in range(rules.substeps):
+        elapsed = substep * rules.step / rules.substeps
+        _accelerate(rules, grid, link, cars, rules.steps * rules.substeps + substep)
+        for gate in gates[: rules.gates]:
+            if gate.link == index:
+                _obey(rules, grid, link, cars, gate, elapsed)
+        _advance(rules, grid, link, cars, rules.steps * rules.step + elapsed)
+
+
+@kernel
+def _accelerate(rules: Record, grid: Grid, link: Record, cars: Records, tick: int) -> None:
+    for car in cars:
+        limit = grid.sections[grid.section_of[car.cell]].limit
+        car.acceleration = acceleration(rules, car.gap, car.own_speed, car.speed_ahead, limit)
+        car.stop_at = math.inf
+    if rules.noise > 0:
+        for car in cars:
+            driver = car.label % link.labels if link.wraps else car.label
+            car.acceleration += noise(rules, driver + (link.first << 32), tick)
+
+
+@kernel
+def _obey(rules: Record, grid: Grid, link: Record, cars: Records, gate: Record, elapsed: float) -> None:
+    """Hold back the first vehicle that a gate concerns. The law passes that on to the rest."""
+    substep, spacing = rules.step / rules.substeps, rules.jam_spacing
+    time, sight = rules.steps * rules.step + elapsed, SIGHT * spacing
+    shut, wait = gate.rate == 0, gate.start - time
+    if time >= gate.end - 1e-9 * substep or wait > (sight / rules.free_speed if shut else 0.0) + substep:
+        return
+    line, passing = gate.position + gate.speed * elapsed, gate.count + gate.rate * elapsed
+    low, high = 0, len(cars)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if cars[middle].position < line else (middle + 1, high)
+    for row in range(low, low + len(cars) if link.wraps else len(cars)):
+        around = row >= len(cars)
+        car = cars[row - around * len(cars)]
+        distance = line - car.position + around * (grid.edges[link.last] - grid.edges[link.first])
+        owed = car.label + around * link.labels - passing  # labels that must pass before it does
+        speed = car.own_speed - gate.speed
+        if distance > 2 * sight:
+            return
+        if shut:
+            if wait > 0 and _covers(speed, min(car.acceleration, 0.0), wait) > distance + 1e-6 * spacing:
+                continue  # it will be through before the gate shuts
+        elif owed <= 0:
+            continue
+        limit = grid.sections[grid.section_of[car.cell]].limit
+        # As at a red light: behind a vehicle that stands on the line.
+        gap = max(distance if shut else distance + (1 - owed) * spacing, spacing)
+        allowed = acceleration(rules, gap, car.own_speed, gate.speed, limit)
+        if not shut:
+            # Or better: with the least effort that brings it to the line just as its turn comes.
+            turn = min(owed / gate.rate, 3 * distance / speed if speed > 0 else math.inf)
+            allowed = max(allowed, (distance / turn - speed) / max(turn / 3, substep))
+        car.acceleration = min(car.acceleration, allowed)
+        if wait < substep * (1 - 1e-9) and (shut or owed > 1 + gate.rate * substep):
+            room = max(distance + gate.speed * substep - 1e-3 * spacing, 0.0)
+            car.stop_at = min(car.stop_at, car.position + room)
+        if shut or owed > gate.rate * substep:
+            return
+
+
+@kernel
+def _covers(speed: float, acceleration: float, time: float) -> float:
+    """The distance driven at a constant acceleration, with no going backward."""
+    if speed + acceleration * time < 0:
+        return -(speed**2) / (2 * acceleration) if speed > 0 else 0.0
+    return (speed + acceleration * time / 2) * time
+
+
+@kernel
+def _advance(rules: Record, grid: Grid, link: Record, cars: Records, time: float) -> None:
+    substep, spacing = rules.step / rules.substeps, rules.jam_spacing
+    length, scale = grid.edges[link.last] - grid.edges[link.first], spacing / link.unit
+    braking = substep * rules.free_speed**2 / (SIGHT * spacing)  # the speed shed for a limit or an order
+    ahead, label_ahead, speed_ahead = math.inf, 0, 0.0
+    if link.wraps:  # the last vehicle has not moved yet, which only makes the guard stricter
+        ahead, label_ahead = cars[-1].position + length, cars[-1].label - link.labels
+    for car in cars:
+        section = grid.sections[grid.section_of[car.cell]]
+        top = min(section.limit, car.order if time < car.order_ends else math.inf)
+        if section.exit_limit < section.limit:
+            top = min(top, approach_speed(rules, section.exit_limit, grid.edges[section.last] - car.position))
+        top = min(rules.free_speed, max(top, car.own_speed - braking))
+        change = min(car.acceleration, (top - car.own_speed) / substep)
+        own_speed = min(max(car.own_speed + change * substep, 0.0), top)
+        moved = own_speed * substep if rules.first_order else _covers(car.own_speed, change, substep)
+        speed = own_speed
+        if rules.blends:
+            theta, grid_speed = by_density(rules.theta, grid.density[car.cell]), _grid_speed(rules, grid, car)
+            moved += theta * (grid_speed * substep - moved)
+            speed += theta * (grid_speed - speed)
+        # The last guard: l per label behind the next active vehicle, and not through a shut gate.
+        room = max(min(car.stop_at, ahead - link.unit * (car.label - label_ahead)) - car.position, 0.0)
+        if not moved <= room:
+            rules.guard_count += moved > room + 1e-9 * spacing
+            rules.diverged |= math.isnan(moved)
+            moved = room
+            own_speed, speed = min(own_speed, room / substep), min(speed, room / substep)
+        car.position += moved
+        car.own_speed, car.speed = own_speed, speed
+        if car.leads:
+            car.gap = max(car.gap + (car.speed_ahead * substep - moved) * scale, spacing)
+        else:
+            car.gap, car.speed_ahead = (ahead - car.position) * scale, speed_ahead
+        while car.cell + 1 < link.last and car.position >= grid.edges[car.cell + 1]:
+            car.cell += 1
+        ahead, label_ahead, speed_ahead = car.position, car.label, own_speed
+    if link.wraps and not cars[0].leads:
+        cars[0].gap, cars[0].speed_ahead = (ahead + length - cars[0].position) * scale, speed_ahead
+
+
+@kernel
+def _grid_speed(rules: Record, grid: Grid, car: Record) -> float:
+    """The speed at which Godunov's fluxes carry a label."""
+    cell = car.cell
+    if grid.density[cell] < 1e-9:
+        return grid.speed[cell]
+    share = min((car.position - grid.edges[cell]) / (grid.edges[cell + 1] - grid.edges[cell]), 1.0)
+    flux = grid.flux[cell] + share * (grid.flux[cell + 1] - grid.flux[cell])
+    return min(flux / grid.density[cell], rules.free_speed)
+
+
+@kernel
+def wrap_around(grid: Grid, link: Record, vehicles: Records, spare: Records) -> None:
+    """On a ring, the vehicles that have passed the end become the last ones, with labels one lap higher."""
+    cars, end = active(link, vehicles), grid.edges[link.last]
+    lapped = 0
+    while lapped < len(cars) and cars[lapped].position >= end:
+        spare[lapped] = cars[lapped]
+        car = spare[lapped]
+        car.position -= end - grid.edges[link.first]
+        car.label += link.labels
+        car.cell = link.first
+        while car.cell + 1 < link.last and car.position >= grid.edges[car.cell + 1]:
+            car.cell += 1
+        lapped += 1
+    for row in range(len(cars) if lapped else 0):
+        cars[row] = cars[row + lapped] if row + lapped < len(cars) else spare[row + lapped - len(cars)]

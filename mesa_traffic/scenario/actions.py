@@ -1,0 +1,58 @@
+"""Checks on an action, whether it comes from a scenario or from a call between steps."""
+
+import numbers
+from typing import Any
+
+from pydantic import ValidationError
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.scenario import units
+from mesa_traffic.scenario.features import check_closure, on_road
+from mesa_traffic.scenario.problem import Problem
+from mesa_traffic.scenario.quantities import first_problem
+from mesa_traffic.scenario.schema import Action, Closure, Settings
+
+_KINDS = {"time": "time", "duration": "time", "at": "length", "speed": "speed", "rate": "flow"}
+
+
+def check_action(settings: Settings, action: Action, key: str) -> None:
+    if action.gives("at"):
+        action.at = on_road(settings, action.at, f"{key}.at")
+    match action.do:
+        case "set_speed_limit":
+            if settings.model == "arz" or (settings.published and settings.model != "lwr"):
+                raise Problem(key, "this model has no speed limits. Use the consistent scheme, or lwr.")
+            if action.speed <= 0:
+                raise Problem(f"{key}.speed", "must be above zero. To stop traffic, close the road.")
+            _check_number(action.section, len(settings.section), "section", f"{key}.section")
+        case "set_metering_rate":
+            _check_number(action.ramp or 0, len(settings.on_ramp), "on_ramp", f"{key}.ramp")
+        case "close" if not action.gives("at"):
+            raise Problem(f"{key}.at", "is missing. Say where to close the road.")
+        case "close":
+            check_closure(settings, Closure.model_construct(at=action.at, lanes=action.lanes), key)
+        case "set_vehicle_speed" if action.vehicle is None:
+            raise Problem(f"{key}.vehicle", "is missing. Give the vehicle's id.")
+
+
+def _check_number(number: int | None, count: int, table: str, key: str) -> None:
+    if number is not None and number >= count:
+        raise Problem(key, f"the scenario has {count} [[{table}]], counted from 0. Add one, or name another.")
+
+
+def called(settings: Settings, method: str, arguments: dict[str, Any]) -> Action:
+    """The action of a control method, where a plain number is in SI units."""
+    given = {"do": method} | {name: value for name, value in arguments.items() if value is not None}
+    for name, kind in _KINDS.items():
+        value = given.get(name)
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and not settings.dimensionless:
+            given[name] = f"{float(value)!r} {units.KINDS[kind].si}"
+    try:
+        try:
+            action = Action.model_validate(given, context={"dimensionless": settings.dimensionless})
+        except ValidationError as error:
+            raise first_problem(error) from None
+        check_action(settings, action, "")
+    except Problem as problem:
+        raise InputError(f"{method}({problem.key.lstrip('.')}): {problem.message}") from None
+    return action

@@ -1,0 +1,43 @@
+"""What lies beyond the two ends of an open road."""
+
+from dataclasses import dataclass
+
+from mesa_traffic.physics.diagrams import Curve
+from mesa_traffic.scenario.initial import Initial
+from mesa_traffic.scenario.mesh import Mesh, Steps, steps
+from mesa_traffic.scenario.problem import Problem
+from mesa_traffic.scenario.quantities import Change
+from mesa_traffic.scenario.schema import Settings
+
+EMPTY: Steps = ((0.0, 0.0),)
+
+
+@dataclass(frozen=True)
+class Ends:
+    demand: Steps = EMPTY  # vehicles per second that want to enter, in all lanes
+    outside: Steps = EMPTY  # r beyond the exit
+    queues: bool = False  # whether demand that cannot enter waits
+    copies: bool = False  # the paper's ends: each repeats its last cell outward
+
+
+def open_ends(settings: Settings, diagram: Curve, mesh: Mesh, initial: Initial) -> Ends:
+    """An inflow, with a queue and a free exit; without one, the initial state goes on beyond both ends."""
+    traffic = settings.traffic
+    if settings.road.ring:
+        if traffic.inflow:
+            raise Problem("traffic.inflow", "a ring has no entry. Leave it out, and set an initial density.")
+        return Ends()
+    if not traffic.inflow and traffic.gives("initial_flow"):
+        traffic.inflow = [Change.model_construct(start=0.0, value=traffic.initial_flow)]
+    if traffic.inflow:
+        return Ends(steps(traffic.inflow, 0.0), queues=True)
+    if traffic.initial_positions:
+        return Ends()
+    if settings.published:
+        return Ends(copies=True)
+    first = mesh.stretches[0]
+    density = min(float(initial.density[0]), diagram.critical_density)
+    demand = density * min(diagram.speed(density), first.limits[0][1])
+    if initial.density[0] > density:
+        demand = min(diagram.capacity, initial.density[0] * first.limits[0][1])
+    return Ends(((0.0, demand * first.lanes * traffic.jam_density),), ((0.0, float(initial.density[-1])),))

@@ -1,0 +1,113 @@
+"""Checks on the features along the road, and on what each model can do with them."""
+
+import math
+from itertools import pairwise
+
+from mesa_traffic.scenario.limits import within
+from mesa_traffic.scenario.problem import Problem
+from mesa_traffic.scenario.schema import FEATURES, Closure, Settings
+
+_NEED_COUNTS = ("on_ramp", "off_ramp", "slow_vehicle")
+
+
+def check_features(settings: Settings) -> None:
+    """Refuse a feature that is off the road, contradicts itself or another, or has no meaning in the model."""
+    for kind in FEATURES:
+        within("features of one kind", len(getattr(settings, kind)), kind, "Use fewer.")
+        for number, feature in enumerate(getattr(settings, kind)):
+            if kind != "section":
+                feature.at = on_road(settings, feature.at, f"{kind}.{number}.at")
+    _check_sections(settings)
+    _check_ramps(settings)
+    for number, closure in enumerate(settings.closure):
+        check_closure(settings, closure, f"closure.{number}")
+    for number, signal in enumerate(settings.signal):
+        if signal.green > signal.cycle:
+            raise Problem(f"signal.{number}.green", "is longer than the cycle. Shorten it.")
+        within("steps", settings.time.duration / signal.cycle, f"signal.{number}.cycle", "Lengthen it.")
+    for number, slow in enumerate(settings.slow_vehicle):
+        _check_period(settings, slow.start, slow.end, f"slow_vehicle.{number}")
+        if slow.gives("to") and on_road(settings, slow.to, f"slow_vehicle.{number}.to") <= slow.at:
+            raise Problem(f"slow_vehicle.{number}.to", "must be further along the road than 'at'.")
+    _check_model(settings)
+
+
+def on_road(settings: Settings, position: float, key: str) -> float:
+    """A position, which may miss the road's end by a rounding error and no more."""
+    length = settings.road.length
+    if not 0 <= position <= length * (1 + 1e-9):
+        here, end = settings.show(position, "length"), settings.show(length, "length")
+        raise Problem(key, f"{here} is off the road. Give a position from 0 to {end}.")
+    return min(position, length)
+
+
+def lanes_at(settings: Settings, position: float) -> int:
+    """The lanes just upstream of a position, or at the start of an open road those just downstream."""
+    if position == 0:
+        position = settings.road.length if settings.road.ring else math.ulp(0)
+    inside = (section.lanes for section in settings.section if section.start < position <= section.end)
+    return next(inside, None) or settings.road.lanes
+
+
+def check_closure(settings: Settings, closure: Closure, key: str) -> None:
+    _check_period(settings, closure.start, closure.end, key)
+    lanes = lanes_at(settings, closure.at)
+    if closure.lanes and closure.lanes > lanes:
+        raise Problem(
+            f"{key}.lanes", f"the road has {lanes} there. Close fewer, or leave it out to close all."
+        )
+    if closure.lanes and closure.lanes < lanes and settings.model == "micro":
+        raise Problem(f"{key}.lanes", 'model = "micro" has one file of vehicles. Use model = "complete".')
+
+
+def _check_period(settings: Settings, start: float, end: float, key: str) -> None:
+    if end <= start:
+        raise Problem(f"{key}.end", f"must come after the start, {settings.show(start, 'time')}.")
+
+
+def _check_sections(settings: Settings) -> None:
+    for number, section in enumerate(settings.section):
+        section.start = on_road(settings, section.start, f"section.{number}.from")
+        section.end = on_road(settings, section.end, f"section.{number}.to")
+        within("lanes", section.lanes or 1, f"section.{number}.lanes", "Use fewer.")
+        if section.end <= section.start:
+            raise Problem(f"section.{number}.to", "must be further along the road than 'from'.")
+    ordered = sorted(enumerate(settings.section), key=lambda entry: entry[1].start)
+    for (other, before), (number, after) in pairwise(ordered):
+        if after.start < before.end - 1e-9 * settings.road.length:
+            end = settings.show(before.end, "length")
+            raise Problem(
+                f"section.{number}.from", f"overlaps section.{other}, which runs to {end}. Split them."
+            )
+
+
+def _check_ramps(settings: Settings) -> None:
+    length = settings.road.length
+    for kind, ramps in (("on_ramp", settings.on_ramp), ("off_ramp", settings.off_ramp)):
+        taken: dict[float, int] = {}
+        for number, ramp in enumerate(ramps):
+            key = f"{kind}.{number}.at"
+            if not settings.road.ring and not 1e-9 < ramp.at / length < 1 - 1e-9:
+                raise Problem(key, "is at an end of the road. Move it inside, or lengthen the road.")
+            other = taken.setdefault(round(ramp.at / length, 8) % 1, number)
+            if other != number:
+                raise Problem(key, f"{kind}.{other} is at the same place. Make them one ramp, or part them.")
+
+
+def _check_model(settings: Settings) -> None:
+    refused: tuple[str, ...]
+    if settings.model == "arz":
+        refused, who, mend = ("section", *_NEED_COUNTS), 'model = "arz"', 'Use model = "lwr" or "multiscale".'
+    elif settings.model == "micro":
+        refused, who, mend = _NEED_COUNTS, 'model = "micro"', 'Use model = "complete".'
+        for number, section in enumerate(settings.section):
+            if section.lanes not in (None, settings.road.lanes):
+                raise Problem(f"section.{number}.lanes", f"{who} cannot change the number of lanes. {mend}")
+    elif settings.published and settings.model != "lwr":
+        refused, who = ("section", *_NEED_COUNTS), "the published scheme"
+        mend = 'Set coupling.scheme = "consistent".'
+    else:
+        return
+    for kind in refused:
+        if getattr(settings, kind):
+            raise Problem(f"{kind}.0", f"{who} has no [[{kind}]]. {mend}")

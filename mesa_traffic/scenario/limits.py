@@ -1,0 +1,21 @@
+"""The largest runs that are accepted. Each is checked before anything is allocated."""
+
+from mesa_traffic.scenario.problem import Problem
+
+LIMITS = {
+    "lanes": 100,
+    "cells": 10_000_000,
+    "vehicles in a full lane": 20_000_000,
+    "steps": 100_000_000,
+    "vehicle sub-steps": 1_000_000_000,
+    "records": 10_000_000,
+    "recorded cell values": 5_000_000_000,
+    "detector readings": 10_000_000,
+    "features of one kind": 10_000,
+}
+
+
+def within(what: str, count: float, key: str, mend: str) -> None:
+    """Refuse a run that needs more of ``what`` than its limit."""
+    if not count <= LIMITS[what]:
+        raise Problem(key, f"this needs {count:.3g} {what}, and the limit is {LIMITS[what]:,}. {mend}")

@@ -1,0 +1,96 @@
+"""Loading a scenario from a name, a file or tables, with errors that say where and how to mend."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from mesa_traffic.errors import InputError
+from mesa_traffic.scenario import files
+from mesa_traffic.scenario.overrides import overridden
+from mesa_traffic.scenario.problem import Problem
+from mesa_traffic.scenario.quantities import first_problem
+from mesa_traffic.scenario.resolve import Scenario, resolve
+from mesa_traffic.scenario.schema import FORMAT_VERSION, Settings
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+_FILE_KEYS = ("detectors", "probes", "metadata", "network")
+
+
+def load(config: Config, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A checked scenario from a built-in name, a path, TOML text or nested tables, and dotted overrides."""
+    overrides = overrides or {}
+    if isinstance(config, Scenario) and not overrides:
+        return config
+    name, text, tables = source(config)
+    try:
+        tables = overridden(tables, overrides)
+        _anchor(tables, Path.cwd())
+        return resolve(_validated(tables))
+    except Problem as problem:
+        raise InputError(f"{_place(name, text, problem.key, overrides)}: {problem.message}") from None
+
+
+def source(config: Config) -> tuple[str, str, dict[str, Any]]:
+    """A scenario's name for messages, its text if it has one, and its tables as written."""
+    if isinstance(config, Scenario):
+        return "scenario", "", config.tables()
+    if isinstance(config, Mapping):
+        return "scenario", "", dict(config)
+    if isinstance(config, str) and "\n" in config:
+        return "scenario", config, files.parse(config, "scenario")
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(f"A scenario is a built-in name, a path or a dict, not a {type(config).__name__}.")
+    path = files.find(os.fspath(config))
+    text, name = files.read(path), os.fspath(config)
+    tables = files.parse(text, name)
+    _anchor(tables, path.parent)
+    return name, text, tables
+
+
+def _anchor(tables: dict[str, Any], folder: Path) -> None:
+    """Make the names of data files absolute, so that a stored scenario finds them from anywhere."""
+
+    def absolute(name: Any) -> Any:
+        if isinstance(name, list):
+            return [absolute(entry) for entry in name]
+        if not isinstance(name, str | Path) or not str(name).strip() or "\0" in str(name):
+            return name
+        return os.path.abspath(folder / os.path.expanduser(name))  # noqa: PTH100, PTH111
+
+    data = tables.get("data")
+    if isinstance(data, dict):
+        data.update({key: absolute(data[key]) for key in _FILE_KEYS if key in data})
+
+
+def _validated(tables: dict[str, Any]) -> Settings:
+    version = tables.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise Problem(
+            "format_version", f"this mesa-traffic reads up to version {FORMAT_VERSION}. Upgrade it."
+        )
+    try:
+        return Settings.model_validate(
+            tables, context={"dimensionless": tables.get("units") == "dimensionless"}
+        )
+    except ValidationError as error:
+        problem = first_problem(error)
+    # A lone value was read as a list of one; name the key as the user wrote it.
+    parts, given = problem.key.split("."), tables
+    for depth, part in enumerate(parts):
+        if isinstance(given, list) and part.isdecimal():
+            given = given[int(part)]
+        elif isinstance(given, dict) and not part.isdecimal():
+            given = given.get(part, {})
+        elif not isinstance(given, dict):
+            raise Problem(".".join(parts[:depth]), problem.message)
+    raise problem
+
+
+def _place(name: str, text: str, key: str, overrides: Mapping[str, Any]) -> str:
+    if any(f"{key}.".startswith(f"{given}.") or given.startswith(f"{key}.") for given in overrides):
+        return f"{name}, setting {key}"
+    line = files.line_of(text, key)
+    return f"{name}, line {line}: {key}" if line else f"{name}: {key}"

@@ -1,0 +1,61 @@
+"""Dotted settings, such as ``closure.0.end``, laid over a scenario's tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mesa_traffic.scenario.problem import Problem
+from mesa_traffic.scenario.schema import FEATURES, RIVALS
+
+
+def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of ``tables`` with the settings in place. None takes a key away."""
+    result = _copied(tables)
+    for key in [key for key in result if isinstance(key, str) and "." in key]:
+        _assign(result, key, result.pop(key))
+    for key, value in overrides.items():
+        groups = RIVALS
+        if result.get("units") != "dimensionless":
+            groups += (("traffic.jam_spacing", "traffic.jam_density"),)
+        for rival in (other for group in groups if key in group for other in group):
+            if rival not in overrides and value is not None:
+                _assign(result, rival, None)
+        _assign(result, key, _copied(value))
+    return result
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copied(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, list | tuple):
+        return [_copied(entry) for entry in value]
+    return value.tolist() if hasattr(value, "tolist") and not hasattr(value, "units") else value
+
+
+def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
+    parts = key.replace("[", ".").replace("]", "").split(".")
+    if parts[0] in FEATURES and len(parts) > 1 and not parts[1].isdecimal():
+        # closure.end means closure.0.end where there is no more than one closure.
+        entries = tables.get(parts[0], [])
+        if isinstance(entries, list) and len(entries) > 1:
+            example = ".".join([parts[0], "0", *parts[1:]])
+            raise Problem(key, f"there are {len(entries)} of these. Say which, counting from 0: {example}.")
+        parts.insert(1, "0")
+    place: Any = tables
+    for depth, part in enumerate(parts):
+        last = depth == len(parts) - 1
+        if isinstance(place, list):
+            if not part.isdecimal() or len(part) > 9 or int(part) > len(place):
+                raise Problem(key, f"'{part}' is not an entry: the list has {len(place)}, counted from 0.")
+            if int(part) == len(place):
+                place.append({})
+        elif not isinstance(place, dict):
+            raise Problem(key, f"{'.'.join(parts[:depth])} is a single value. Set it as a whole.")
+        elif part not in place:
+            place[part] = [] if not last and parts[depth + 1].isdecimal() else {}
+        index = int(part) if isinstance(place, list) else part
+        if not last:
+            place = place[index]
+        elif value is None:
+            del place[index]
+        else:
+            place[index] = value

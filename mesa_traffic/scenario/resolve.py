@@ -1,0 +1,194 @@
+"""From what a file says to everything that a run needs."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import tomli_w
+
+from mesa_traffic.physics.driving import Driving, Table
+from mesa_traffic.scenario.actions import check_action
+from mesa_traffic.scenario.driver import by_density, resolve_driver
+from mesa_traffic.scenario.ends import Ends, open_ends
+from mesa_traffic.scenario.features import check_features, lanes_at
+from mesa_traffic.scenario.initial import Initial, initial_traffic
+from mesa_traffic.scenario.limits import within
+from mesa_traffic.scenario.measured import measured_ends, measured_start, stations_on_road
+from mesa_traffic.scenario.mesh import Mesh, cut, nominal_cell
+from mesa_traffic.scenario.problem import Problem
+from mesa_traffic.scenario.quantities import Knot
+from mesa_traffic.scenario.schema import RIVALS, Action, Settings, Time
+from mesa_traffic.scenario.timing import Timing, fastest_signal, resolve_timing
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Checked settings with every default filled in, and what follows from them."""
+
+    settings: Settings
+    driving: Driving
+    mesh: Mesh
+    timing: Timing
+    initial: Initial
+    ends: Ends
+    theta: Table
+    notes: tuple[str, ...]  # what the user should know about how the input was read
+
+    @property
+    def title(self) -> str:
+        return self.settings.title
+
+    @property
+    def model(self) -> str:
+        return self.settings.model
+
+    @property
+    def time(self) -> Time:
+        return self.settings.time
+
+    def tables(self) -> dict[str, Any]:
+        """The settings as nested tables, which load as this scenario again."""
+        settings = self.settings
+        tables = _pruned(
+            settings.model_dump(by_alias=True, context={"dimensionless": settings.dimensionless})
+        )
+        for key in ("jam_density", "jam_spacing"):
+            if not settings.traffic.gives(key):  # it follows from the other, or from the cells
+                del tables["traffic"][key]
+        return tables
+
+    @cached_property
+    def toml(self) -> str:
+        """The settings as the text of a scenario file."""
+        return self.toml_with([])
+
+    def toml_with(self, actions: list[Action]) -> str:
+        """The same, with more actions."""
+        tables = self.tables()
+        if actions:
+            context = {"dimensionless": self.settings.dimensionless}
+            added = [_pruned(action.model_dump(context=context)) for action in actions]
+            tables["action"] = tables.get("action", []) + added
+        for table, key in (("driver", "law"), ("traffic", "diagram")):
+            if callable(tables[table].get(key)):
+                tables[table][key] = f"python:{tables[table][key].__name__}"
+        return tomli_w.dumps(tables)
+
+
+def _pruned(value: Any) -> Any:
+    """Tables without their empty keys, and with a lone value in place of a list of one."""
+    if isinstance(value, dict):
+        kept = {key: _pruned(entry) for key, entry in value.items()}
+        return {key: entry for key, entry in kept.items() if entry not in (None, [], {})}
+    if isinstance(value, list):
+        entries = [_pruned(entry) for entry in value]
+        lone = len(entries) == 1 and isinstance(entries[0], dict) and "value" in entries[0]
+        plain = lone and "to" not in entries[0] and entries[0].get("start", 0) in (0, "0 s")
+        return entries[0]["value"] if plain else entries
+    return value
+
+
+def resolve(settings: Settings) -> Scenario:
+    """Check ``settings``, fill in what they leave out, and derive the rest."""
+    _check_rivals(settings)
+    within("lanes", settings.road.lanes, "road.lanes", "Use fewer.")
+    cell = _resolve_scales(settings)
+    driving = resolve_driver(settings)
+    check_features(settings)
+    for number, action in enumerate(settings.action):
+        check_action(settings, action, f"action.{number}")
+    mesh = cut(settings, cell, fastest_signal(settings, driving))
+    timing = resolve_timing(settings, driving, mesh)
+    _resolve_coupling(settings)
+    _resolve_features(settings, driving)
+    notes: list[str] = []
+    initial = initial_traffic(settings, driving.diagram, mesh)
+    if settings.data.detectors:
+        stations = stations_on_road(settings, notes)
+        ends = measured_ends(settings, driving.diagram, mesh, stations)
+        if not any(settings.traffic.gives(key.partition(".")[2]) for key in RIVALS[1]):
+            initial = measured_start(settings, driving.diagram, mesh, stations)
+    else:
+        ends = open_ends(settings, driving.diagram, mesh, initial)
+    theta = by_density(settings.coupling.theta, settings, "coupling.theta")
+    return Scenario(settings, driving, mesh, timing, initial, ends, theta, tuple(notes))
+
+
+def _check_rivals(settings: Settings) -> None:
+    for group in RIVALS:
+        given = [
+            key for key in group if getattr(settings, key.partition(".")[0]).gives(key.partition(".")[2])
+        ]
+        if len(given) > 1:
+            raise Problem(given[1], f"says the same as {given[0]}. Keep one of them.")
+
+
+def _resolve_scales(settings: Settings) -> float:
+    """Fix the free speed, the size of a vehicle and the jam density. Returns the cell length."""
+    traffic, coupling = settings.traffic, settings.coupling
+    # Filled without marking them as given, so that the stored scenario keeps the user's own choice of key.
+    filled = traffic.__dict__
+    if not traffic.gives("free_speed"):
+        traffic.free_speed = 1.0 if settings.dimensionless else 30.0
+    if coupling.gives("vehicles_per_cell") and (traffic.gives("jam_spacing") or not settings.dimensionless):
+        raise Problem(
+            "coupling.vehicles_per_cell", "follows from the jam spacing and the cells. Leave it out."
+        )
+    if settings.dimensionless:
+        cell = nominal_cell(settings)
+        if not traffic.gives("jam_density"):
+            traffic.jam_density = 1.0
+        if not traffic.gives("jam_spacing"):
+            if not coupling.gives("vehicles_per_cell"):
+                coupling.vehicles_per_cell = 20.0
+            actual = settings.road.length / max(1, round(settings.road.length / cell))
+            filled["jam_spacing"] = actual / coupling.vehicles_per_cell
+    else:
+        if traffic.gives("jam_density") and traffic.gives("jam_spacing"):
+            raise Problem("traffic.jam_density", "says the same as traffic.jam_spacing. Keep one of them.")
+        if traffic.gives("jam_density"):
+            filled["jam_spacing"] = 1 / traffic.jam_density
+        else:
+            traffic.jam_spacing = traffic.jam_spacing if traffic.gives("jam_spacing") else 7.5
+            filled["jam_density"] = 1 / traffic.jam_spacing
+        cell = nominal_cell(settings)
+    vehicles = settings.road.length / traffic.jam_spacing
+    if vehicles < 1:
+        raise Problem(
+            "road.length", "is shorter than one vehicle's jam spacing. Check both, and their units."
+        )
+    if settings.model not in ("lwr", "arz"):
+        within(
+            "vehicles in a full lane", vehicles, "road.length", "Shorten the road, or use larger vehicles."
+        )
+    return cell
+
+
+def _resolve_coupling(settings: Settings) -> None:
+    """The thresholds scale with the free speed, and with the time that it takes to drive a jam spacing."""
+    coupling, speed = settings.coupling, settings.traffic.free_speed
+    if settings.published:  # those of the paper's first test
+        defaults = (0.08 * speed, 0.3 * speed, 15 * settings.time.step)
+    else:
+        defaults = (speed / 30, speed / 60, 40 * settings.traffic.jam_spacing / speed)
+    for key, value in zip(("activate_above", "deactivate_below", "min_active_time"), defaults, strict=True):
+        if not coupling.gives(key):
+            setattr(coupling, key, float(f"{value:.6g}"))
+    if not coupling.theta:
+        coupling.theta = [Knot.model_construct(density=0.0, value=0.0)]
+
+
+def _resolve_features(settings: Settings, driving: Driving) -> None:
+    for ramp in settings.on_ramp:
+        if not ramp.gives("capacity"):  # one lane
+            ramp.capacity = driving.diagram.capacity * settings.traffic.jam_density
+        if not ramp.gives("priority"):  # the ramp takes turns with the lane that it joins
+            ramp.priority = 1 / (
+                2 * lanes_at(settings, math.nextafter(ramp.at % settings.road.length, math.inf))
+            )
+    for number, detector in enumerate(settings.detector):
+        if not detector.gives("every"):
+            detector.every = settings.time.record_every if settings.dimensionless else 60.0
+        readings = len(settings.detector) * settings.time.duration / detector.every
+        within("detector readings", readings, f"detector.{number}.every", "Lengthen the interval.")

@@ -1,0 +1,232 @@
+"""The tables and keys of a scenario. Values are in SI units, or as written if dimensionless."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field, StrictStr
+
+from mesa_traffic.scenario.problem import nearest
+from mesa_traffic.scenario.quantities import (
+    POSITIVE,
+    UNSET,
+    Acceleration,
+    ByDensity,
+    Change,
+    Count,
+    Density,
+    Duration,
+    Flow,
+    Index,
+    Knot,
+    Length,
+    Limit,
+    Moment,
+    Number,
+    Piece,
+    Position,
+    Profile,
+    Schedule,
+    Share,
+    Shift,
+    Speed,
+    Switch,
+    Table,
+)
+from mesa_traffic.scenario.units import readable
+
+FORMAT_VERSION = 1
+
+
+class Road(Table):
+    length: Length
+    lanes: Count = 1
+    cells: Count | None = None
+    cell_length: Length = UNSET
+    ring: Switch = False
+
+
+class Time(Table):
+    duration: Duration
+    step: Duration = UNSET
+    record_every: Duration = UNSET
+
+
+class Traffic(Table):
+    free_speed: Limit = UNSET
+    jam_spacing: Length = UNSET
+    jam_density: Annotated[Density, POSITIVE] = UNSET
+    diagram: Any = None  # a name, or a function
+    inflow: Schedule[Change[Flow]] = []
+    initial_flow: Flow = UNSET
+    initial_density: Profile[Piece[Density]] = []
+    initial_vehicles: Count | None = None
+    initial_positions: list[Position] = []
+    initial_speed: Profile[Piece[Speed]] = []
+
+
+class Driver(Table):
+    """The law, and beside it the law's own keys, which `scenario.driving` reads."""
+
+    model_config = ConfigDict(extra="allow")
+    law: Any = None  # a name, or a function
+    noise: Acceleration = 0.0
+
+
+class Coupling(Table):
+    scheme: Literal["consistent", "published"] = "consistent"
+    theta: ByDensity[Knot[Share]] = []
+    vehicles_per_cell: Annotated[Number, POSITIVE] = UNSET
+    activate_above: Speed = UNSET
+    deactivate_below: Speed = UNSET
+    min_active_time: Moment = UNSET
+    activate_all_at_start: Switch = False
+
+
+class Section(Table):
+    start: Position = Field(alias="from")
+    end: Position = Field(alias="to")
+    lanes: Count | None = None
+    speed_limit: Schedule[Change[Limit]] = []
+
+
+class OnRamp(Table):
+    at: Position
+    inflow: Schedule[Change[Flow]]
+    priority: Share = UNSET
+    capacity: Annotated[Flow, POSITIVE] = UNSET
+    metering_rate: Schedule[Change[Flow]] = []
+
+
+class OffRamp(Table):
+    at: Position
+    share: Schedule[Change[Share]]
+
+
+class Closure(Table):
+    at: Position
+    start: Moment = 0.0
+    end: Moment = math.inf
+    lanes: Count | None = None
+
+
+class Signal(Table):
+    at: Position
+    cycle: Duration
+    green: Duration
+    offset: Shift = 0.0
+
+
+class SlowVehicle(Table):
+    at: Position
+    speed: Limit
+    start: Moment = 0.0
+    end: Moment = math.inf
+    to: Position = math.inf
+
+
+class Detector(Table):
+    at: Position
+    every: Duration = UNSET
+
+
+class Action(Table):
+    """A call to one of `RoadModel`'s control methods. A result keeps them, so that it can be run again."""
+
+    time: Moment
+    do: Literal["set_speed_limit", "set_metering_rate", "close", "reopen", "set_vehicle_speed"]
+    section: Index | None = None
+    ramp: Index | None = None
+    vehicle: Index | None = None
+    at: Position = UNSET
+    lanes: Count | None = None
+    speed: Speed = math.inf
+    rate: Flow = math.inf
+    duration: Duration = math.inf
+
+
+def _paths(value: Any) -> Any:
+    paths = value if isinstance(value, list | tuple) else [value]
+    if not paths or not all(isinstance(path, str | Path) and str(path).strip() for path in paths):
+        raise ValueError("must be a file's name, in quotes.")
+    return [str(path) for path in paths]
+
+
+Files = Annotated[list[str], BeforeValidator(_paths)]
+
+
+class Data(Table):
+    detectors: Files = []
+    columns: dict[str, StrictStr] = {}
+    units: dict[str, StrictStr] = {}
+    direction: Literal["increasing", "decreasing"] | None = None
+    origin: StrictStr | Number | None = None
+    time_shift: Shift = UNSET
+    metadata: Files = []
+    network: Files = []
+    select: dict[str, StrictStr] = {}
+
+
+class Settings(Table):
+    """A whole scenario file."""
+
+    format_version: Count = FORMAT_VERSION
+    title: StrictStr = ""
+    units: Literal["physical", "dimensionless"] = "physical"
+    model: Literal["multiscale", "complete", "micro", "lwr", "arz"] = "multiscale"
+    road: Road
+    time: Time
+    traffic: Traffic = Field(default_factory=Traffic)
+    driver: Driver = Field(default_factory=Driver)
+    coupling: Coupling = Field(default_factory=Coupling)
+    data: Data = Field(default_factory=Data)
+    section: list[Section] = []
+    on_ramp: list[OnRamp] = []
+    off_ramp: list[OffRamp] = []
+    closure: list[Closure] = []
+    signal: list[Signal] = []
+    slow_vehicle: list[SlowVehicle] = []
+    detector: list[Detector] = []
+    action: list[Action] = []
+
+    @property
+    def dimensionless(self) -> bool:
+        return self.units == "dimensionless"
+
+    @property
+    def published(self) -> bool:
+        """Whether the paper's scheme is in force. Vehicles alone have no coupling, and so no scheme."""
+        return self.coupling.scheme == "published" and self.model != "micro"
+
+    def show(self, value: float, kind: str) -> str:
+        """A quantity for a message."""
+        return readable(value, kind, dimensionless=self.dimensionless)
+
+    @classmethod
+    def _advice(cls, key: str, known: list[str]) -> str:
+        for name, table in TABLES.items():
+            if key in table.model_fields:
+                return f"It belongs under [{name}], as {name}.{key}."
+        return nearest(key, known)
+
+
+TABLES: dict[str, type[Table]] = {
+    "road": Road,
+    "time": Time,
+    "traffic": Traffic,
+    "driver": Driver,
+    "coupling": Coupling,
+    "data": Data,
+}
+FEATURES = ("section", "on_ramp", "off_ramp", "closure", "signal", "slow_vehicle", "detector")
+
+# Ways to say one thing. A file may use one of each group; a setting replaces whichever the file used.
+RIVALS = (
+    ("road.cells", "road.cell_length"),
+    (
+        "traffic.initial_flow",
+        "traffic.initial_density",
+        "traffic.initial_vehicles",
+        "traffic.initial_positions",
+    ),
+)

@@ -1,0 +1,140 @@
+"""Quantities as people write them, to SI and back."""
+
+import math
+import numbers
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A physical dimension."""
+
+    length: int
+    time: int
+    si: str
+    usual: tuple[str, ...]  # for messages
+
+
+KINDS = {
+    "length": Kind(1, 0, "m", ("m", "km", "ft", "mi")),
+    "time": Kind(0, 1, "s", ("s", "min", "h")),
+    "speed": Kind(1, -1, "m/s", ("km/h", "m/s", "mph")),
+    "acceleration": Kind(1, -2, "m/s^2", ("m/s^2", "ft/s^2")),
+    "flow": Kind(0, -1, "veh/s", ("veh/h", "veh/s")),
+    "rate": Kind(0, -1, "1/s", ("1/s",)),
+    "density": Kind(-1, 0, "veh/m", ("veh/km", "veh/mi")),
+}
+
+# A registry of road units alone loads in milliseconds, and cannot read "mph" as a milliphot.
+_DEFINITIONS = """
+meter = [length] = m = metre
+second = [time] = s = sec
+vehicle = [] = veh = car
+kilometer = 1000 m = km = kilometre
+centimeter = 0.01 m = cm = centimetre
+foot = 0.3048 m = ft = feet
+yard = 0.9144 m = yd
+mile = 1609.344 m = mi
+millisecond = 0.001 s = ms
+minute = 60 s = min
+hour = 3600 s = h = hr
+day = 86400 s = d
+hertz = 1 / s = hz
+kph = km / h = kmh = kmph
+mph = mi / h
+vph = veh / h
+"""
+_QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*)", re.DOTALL)
+_WORD = r"[a-z]+(?:(?:\^|\*\*)-?[1-4])?"
+_UNIT = re.compile(rf"(?:1|{_WORD})?(?:[/* ]{_WORD}){{0,4}}")
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry(_DEFINITIONS.strip().splitlines())  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=256)
+def _unit(text: str) -> tuple[float, tuple[int, int]] | None:
+    """A unit's size in SI and its powers of length and time, or None if it is not one."""
+    text = re.sub(r"\s*([/*^])\s*", r"\1", text.replace(" per ", "/"))
+    text = re.sub(r"(?<=[a-z])(-?\d)", r"^\1", text)
+    if not _UNIT.fullmatch(text):
+        return None
+    registry = _registry()
+    from pint.errors import PintError
+
+    try:
+        size = registry.Quantity(1.0, "1" + text if text.startswith("/") else text).to_root_units()
+    except (PintError, ValueError):
+        return None
+    return float(size.magnitude), (size.dimensionality["[length]"], size.dimensionality["[time]"])
+
+
+def number(value: object) -> float:
+    """A finite plain number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{shown(value)} is not a plain number. Write one without quotes or a unit.")
+    if abs(value) > 1e30 or math.isnan(value):  # type: ignore[operator]
+        raise ValueError(f"{shown(value)} is not a finite number of a usable size. Write an ordinary one.")
+    return float(value)
+
+
+def to_si(value: object, kind: str | None, *, dimensionless: bool = False) -> float:
+    """The SI value of text such as "108 km/h". With no ``kind``, any unit will do."""
+    if dimensionless:
+        if isinstance(value, str):
+            raise ValueError(f'{shown(value)} is text, but units = "dimensionless". Write a plain number.')
+        return number(value)
+    if hasattr(value, "magnitude") and hasattr(value, "units"):  # a pint quantity of the user's
+        value = f"{value.magnitude} {value.units:~C}"
+    usual = KINDS[kind or "length"].usual
+    if not isinstance(value, str):
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise ValueError(f'{shown(value)} is not a {kind}. Write a number and a unit: "10 {usual[0]}".')
+        value = f"{number(value):.12g}"
+    text = unicodedata.normalize("NFKC", value).replace("\N{MINUS SIGN}", "-").strip().lower()
+    if re.match(r"[-+]?\d+(,| )\d", text):
+        raise ValueError(f"{shown(value)} is ambiguous. Use a decimal point, and no thousands separator.")
+    found = _QUANTITY.fullmatch(text)
+    if not found:
+        raise ValueError(f'{shown(value)} does not start with a finite number. Write, say, "10 {usual[0]}".')
+    if not found[2]:
+        choices = " or ".join(f'"{found[1]} {unit}"' for unit in usual[:2])
+        raise ValueError(f"{found[1]} needs a unit. Write {choices}, in quotes.")
+    unit = _unit(found[2])
+    if unit is None or (kind and unit[1] != (KINDS[kind].length, KINDS[kind].time)):
+        raise ValueError(f"'{found[2][:40]}' is not a unit of {kind or 'any kind'}. Use {', '.join(usual)}.")
+    size = number(float(found[1].replace("_", "")) * unit[0])
+    # 108 km/h is 30 m/s, not 30.000000000000004: a last digit must not add a cell or a step.
+    tidy = float(f"{size:.12g}")
+    return tidy if unit[0] != 1 and math.isclose(size, tidy, rel_tol=1e-15) else size
+
+
+def from_si(value: float, kind: str, *, dimensionless: bool = False) -> str | float:
+    """What `to_si` reads back as exactly ``value``."""
+    return value if dimensionless else f"{repr(value).removesuffix('.0')} {KINDS[kind].si}"
+
+
+def readable(value: float, kind: str, *, dimensionless: bool = False) -> str:
+    """A quantity for a message."""
+    if dimensionless:
+        return f"{value:.6g}"
+    unit, size = {"speed": ("km/h", 3.6), "flow": ("veh/h", 3600), "density": ("veh/km", 1000)}.get(
+        kind, (KINDS[kind].si, 1)
+    )
+    return f"{value * size:.7g} {unit}"
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough for a message."""
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "That number"
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 60 else text[:57] + "..."
