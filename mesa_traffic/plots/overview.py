@@ -31,16 +31,17 @@ def overview(ds: xr.Dataset, system: str = UnitSystem.METRIC) -> Figure:
     figure = new_figure(12, 8.4)
     add_heading(figure, str(ds.attrs.get("title", "")), _subtitle(ds, units))
     # Fixed places: a layout engine would draw everything twice.
-    speed = figure.add_axes((MARGIN, 0.43, 0.862, 0.44))
-    colour_bar = figure.add_axes((0.932, 0.43, 0.012, 0.44))
-    activity = figure.add_axes((MARGIN, 0.07, 0.47, 0.255))
+    speed = figure.add_axes((MARGIN, 0.43, 0.846, 0.44))
+    colour_bar = figure.add_axes((0.924, 0.43, 0.012, 0.44))
+    activity = figure.add_axes((MARGIN, 0.07, 0.462, 0.255))
     diagram = figure.add_axes((0.615, 0.07, 0.36, 0.255))
 
-    image = panels.draw_speed(speed, ds, window, units)
+    close_up = units._replace(time=units_for(ds[["x", "time"]].isel(time=window.records), system).time)
+    image = panels.draw_speed(speed, ds, window, close_up)
     figure.colorbar(image, cax=colour_bar)
     style_axes(colour_bar, y=units.speed.label("Speed"))
     tracks = select_tracks(ds, window)
-    panels.draw_tracks(speed, tracks, ds.attrs["free_speed"], units)
+    panels.draw_tracks(speed, tracks, ds.attrs["free_speed"], close_up)
     add_note(speed, _tracks_note(tracks))
 
     panels.draw_activity(activity, ds, units)

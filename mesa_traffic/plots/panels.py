@@ -37,10 +37,10 @@ def draw_tracks(ax: Axes, tracks: Tracks, free_speed: float, units: Units) -> No
     """Tracks over a speed diagram: light on the dark of a jam, dark elsewhere."""
     time, x = units.time.of(tracks.time), units.length.of(tracks.x)
     slow = np.append((tracks.speed[1:] + tracks.speed[:-1]) / 2 < 0.45 * free_speed, False)[: len(x)]
-    for starts, colour, alpha in ((slow, "white", 0.7), (~slow, INK, 0.5)):
+    for starts, colour, alpha in ((slow, "white", 0.75), (~slow, INK, 0.55)):
         ends = starts | np.roll(starts, 1)
         ax.plot(
-            time, np.where(ends, x, np.nan), color=colour, alpha=alpha, lw=0.55, scalex=False, scaley=False
+            time, np.where(ends, x, np.nan), color=colour, alpha=alpha, lw=0.65, scalex=False, scaley=False
         )
 
 
@@ -76,7 +76,8 @@ def draw_fundamental_diagram(ax: Axes, ds: xr.Dataset, window: Window, units: Un
     curve_flow = units.flow.of(ds["equilibrium_flow"].values)
 
     ax.plot(curve_density, curve_flow, color=INK, lw=1.1, label="Equilibrium", zorder=3)
-    for chosen, colour, label in ((active, AGENTS, "Cells with vehicles"), (~active, GRID, "Cells without")):
+    others = "Other cells" if active.any() else "Cells"
+    for chosen, colour, label in ((active, AGENTS, "Active cells"), (~active, GRID, others)):
         if chosen.any():
             # Fainter dots where there are many, so that the cloud shows where most of them lie.
             alpha = float(np.clip(25 / np.sqrt(chosen.sum()), 0.15, 0.8))
@@ -88,7 +89,13 @@ def draw_fundamental_diagram(ax: Axes, ds: xr.Dataset, window: Window, units: Un
     style_axes(ax, title="Fundamental diagram", x=x, y=y)
     ax.spines[["top", "right"]].set_visible(False)
     legend = ax.legend(
-        loc="upper right", frameon=False, fontsize=9, labelcolor=INK, markerscale=2, borderaxespad=0
+        loc="upper right",
+        edgecolor="none",
+        framealpha=0.9,
+        fontsize=9,
+        labelcolor=INK,
+        markerscale=2,
+        borderaxespad=0,
     )
     for handle in legend.get_lines():
         handle.set_alpha(1)
@@ -97,4 +104,4 @@ def draw_fundamental_diagram(ax: Axes, ds: xr.Dataset, window: Window, units: Un
 def _axis_end(values: np.ndarray, equilibrium_end: float, headroom: float) -> float:
     """Room for the states, but not for the wild ones of a run that diverged."""
     largest = np.max(values, where=np.isfinite(values), initial=equilibrium_end)
-    return float(headroom * min(largest, 2 * equilibrium_end))
+    return float(headroom * min(largest, 4 * equilibrium_end))

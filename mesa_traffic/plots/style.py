@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 INK = "#22252e"
@@ -18,10 +18,13 @@ PAPER = "#f3f4f6"
 AGENTS = "#0072b2"
 GRID = "#e69f00"
 
-# Lightness rises with speed, so that jams are dark in greyscale too.
-SPEED_COLOURS = ListedColormap(colormaps["magma"](np.linspace(0.1, 0.985, 256)), name="speed")
+# Lightness rises with speed, so that jams are dark in greyscale too. Free flow fills most of a picture, so
+# the scale ends in ivory rather than in magma's yellow.
+SPEED_COLOURS = LinearSegmentedColormap.from_list(
+    "speed", [*colormaps["magma"](np.linspace(0.13, 0.93, 12)), "#fdf7e6"]
+)
 
-MARGIN = 0.06  # of the figure's width
+MARGIN = 0.068  # of the figure's width
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -28,8 +28,9 @@ class Unit(NamedTuple):
         return f"{quantity} ({self.symbol})" if self.symbol else quantity
 
     def format(self, value: float) -> str:
-        number = f"{self.of(value):,.2f}".rstrip("0").rstrip(".") if self.symbol else f"{value:.6g}"
-        return f"{number} {self.symbol}".rstrip()
+        """The value to three figures, or to the nearest whole number from 100 up, with its symbol."""
+        number = self.of(value)
+        return f"{number:{',.0f' if abs(number) >= 100 else '.3g'}} {self.symbol}".rstrip()
 
 
 class Units(NamedTuple):

@@ -67,6 +67,14 @@ def test_plot_draws_a_stored_run_in_us_units():
     assert "Speed (mph)" in Path("a.svg").read_text("utf-8")
 
 
+def test_damage_among_a_results_values_is_named():
+    invoke("run", "incident", "-o", "a.nc")
+    content = Path("a.nc").read_bytes()
+    Path("a.nc").write_bytes(content.replace(b"\x78\x01", b"\0\0"))  # the head of each compressed record
+    answer = invoke("plot", "a.nc")
+    assert answer.exit_code == 2 and "a.nc is damaged" in answer.stderr
+
+
 def test_scenarios_lists_the_built_in_ones_and_prints_each_exactly():
     paths = builtin_scenarios()
     assert [line.split()[0] for line in invoke("scenarios").stdout.splitlines()] == sorted(paths)
@@ -83,7 +91,7 @@ def test_help_imports_no_slow_library():
     answer = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.split("|")[-1].strip() for line in answer.stderr.splitlines()}
     assert "--set" in answer.stdout and "typer" in imported
-    assert not imported & {"numpy", "numba", "mesa", "matplotlib", "pint", "pydantic"}
+    assert not imported & {"numpy", "numba", "mesa", "matplotlib", "pint", "xarray"}
 
 
 @pytest.mark.parametrize(
