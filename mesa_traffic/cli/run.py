@@ -64,7 +64,7 @@ def _simulate(config: "Scenario", seed: int | None, writer: "ResultWriter") -> N
     from mesa_traffic.model.road_model import RoadModel
     from mesa_traffic.numerics.compiling import is_cold
 
-    if is_cold():
+    if is_cold(config.solver):
         remark("Compiling the simulator. Later runs skip this.")
     with progress_bar("Simulating", config.time.duration) as show:
         model = RoadModel(config, rng=seed)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mesa_traffic.numerics import state as layout
-from mesa_traffic.numerics.engine import Engine, PublishedEngine
+from mesa_traffic.numerics.engine import ENGINES, Engine
 from mesa_traffic.numerics.state import Features, Grid, Record, Records, State
 from mesa_traffic.physics.driving import Table
 from mesa_traffic.physics.parameters import parameter_names
@@ -75,8 +75,7 @@ def build(scenario: Scenario, seed: int) -> tuple[Engine, Places]:
         np.zeros(rows + 1, layout.VEHICLE) for rows in (links["room"].sum(), links["room"].max())
     )
     state = State(_rules(scenario, seed), grid, links, features, vehicles, spare)
-    by_paper = scenario.settings.published and state.rules["has_vehicles"][0]
-    engine = (PublishedEngine if by_paper else Engine)(state, scenario.driving)
+    engine = ENGINES[scenario.solver](state, scenario.driving)
     _start_vehicles(scenario, engine, places)
     return engine, places
 
@@ -84,7 +83,9 @@ def build(scenario: Scenario, seed: int) -> tuple[Engine, Places]:
 def _places(scenario: Scenario) -> Places:
     settings, mesh = scenario.settings, scenario.mesh
     cells = len(mesh.lengths)
-    ramps = {mesh.edge_at(ramp.at) for ramp in (*settings.on_ramp, *settings.off_ramp)}
+    ramps = {mesh.edge_at(on.at) for on in settings.on_ramp} | {
+        mesh.edge_at(off.at) for off in settings.off_ramp
+    }
     changes = {after.first for before, after in pairwise(mesh.stretches) if before.lanes != after.lanes}
     bounds = sorted({0, cells} | ramps | changes)
     if len(bounds) == 2:
@@ -104,6 +105,7 @@ def _rules(scenario: Scenario, seed: int) -> Records:
         "critical_density": driving.diagram.critical_density,
         "first_order": driving.law.order == 1,
         "relaxes": "equilibrium_speed" in parameter_names(driving.law.formula, 3),
+        "bounded": driving.law.bounded,
         "noise": settings.driver.noise,
         "seed": seed,
         "has_vehicles": settings.model not in ("lwr", "arz"),
@@ -112,6 +114,7 @@ def _rules(scenario: Scenario, seed: int) -> Records:
         "all_at_start": coupling.activate_all_at_start,
         "published": settings.published,
         "blends": settings.model not in ("micro", "arz") and any(theta > 0 for _, theta in scenario.theta),
+        "passive": all(theta == 1 for _, theta in scenario.theta),
         "activate_above": coupling.activate_above,
         "deactivate_below": coupling.deactivate_below,
         "min_active_steps": min(math.floor(coupling.min_active_time / settings.time.step + 1e-9), 2**62),
@@ -255,6 +258,5 @@ def _start_vehicles(scenario: Scenario, engine: Engine, places: Places) -> None:
     elif initial.speed is not None:
         speed = np.zeros(len(state.grid.density))
         speed[places.cells] = initial.speed
-        for cars in engine.fleets():
-            cars["speed"] = cars["own_speed"] = speed[cars["cell"]]
+        engine.set_speeds(speed)
     engine.advance(0)

@@ -48,7 +48,7 @@ class RoadModel(mesa.Model):
         self._row_cache, self._handles_current = None, False
         self._planned = deque(sorted(self.config.settings.action, key=lambda action: action.time))
         self._actions: list[Action] = []
-        self._batch, self._has_events, self._warned = 1, False, False
+        self._leapt_to, self._has_events, self._warned = 0, False, False
         self._recorder = Recorder(self._engine, self._places)
         self.datacollector = self._recorder.collector
         self._recorder.collect(self)
@@ -86,10 +86,14 @@ class RoadModel(mesa.Model):
 
         The step itself is `numerics.consistent.advance` or `numerics.published.advance`.
         """
-        steps, self._batch = self._batch, 1
+        if self._leapt_to and self.time <= self._leapt_to:
+            self.steps = self._steps_taken  # Mesa 3.5 is catching up with steps that `run` has taken
+            return
+        self._carry_out_plans()
+        self._advance(1)
+
+    def _advance(self, steps: int) -> None:
         self._stop_if_diverged()
-        while self._planned and steps_in(self._planned[0].time, self.config.time.step) <= self._steps_taken:
-            carry_out(self._planned.popleft(), self._engine, self._places)
         self._engine.advance(steps)
         self._row_cache, self._handles_current = None, False
         self.steps = self._steps_taken
@@ -120,14 +124,25 @@ class RoadModel(mesa.Model):
     def _leap(self, last: int) -> None:
         """Step toward step ``last``, staying in compiled code until Python has something to do."""
         now, stride = self._steps_taken, self.config.timing.stride
-        if type(self).step is RoadModel.step and not self._has_events:
-            last = min(last, now + stride - now % stride)
-            if self._planned:
-                last = min(last, steps_in(self._planned[0].time, self.config.time.step))
-            vehicles = int(self._engine.state.links["active"].sum()) + 100
-            work = len(self._recorder.x) / 10 + vehicles * self.config.timing.substeps
-            self._batch = max(1, min(last - now, int(_WORK_PER_CALL / work)))
-        self.step()
+        if type(self).step is not RoadModel.step or self._has_events:
+            self.step()
+            if self._steps_taken == now:  # after an exception in a step, Mesa 3.5 schedules no more
+                type(self).step(self)
+            return
+        self._carry_out_plans()
+        last = min(last, now + stride - now % stride)
+        if self._planned:
+            last = min(last, steps_in(self._planned[0].time, self.config.time.step))
+        vehicles = int(self._engine.state.links["active"].sum()) + 100
+        work = len(self._recorder.x) / 10 + vehicles * self.config.timing.substeps
+        steps = max(1, min(last - now, int(_WORK_PER_CALL / work)))
+        if hasattr(self, "time"):  # Mesa 3.4 and later count steps in it, and key their records by it
+            self.time, self._leapt_to = float(now + steps), now + steps
+        self._advance(steps)
+
+    def _carry_out_plans(self) -> None:
+        while self._planned and steps_in(self._planned[0].time, self.config.time.step) <= self._steps_taken:
+            carry_out(self._planned.popleft(), self._engine, self._places)
 
     def schedule_event(self, *args: Any, **kwargs: Any) -> Any:
         """As in Mesa 3.5, whose ``time`` counts steps. `run` then takes them one by one."""

@@ -65,13 +65,13 @@ def flag_cells(rules: Record, grid: Grid, link: Record, vehicles: Records) -> No
 
 
 @kernel
-def flag_gates(rules: Record, grid: Grid, links: Records, gates: Records) -> None:
+def flag_gates(rules: Record, grid: Grid, link: Record, gates: Records) -> None:
     """Flag the cells from which drivers see a closure, a red light or a slow vehicle."""
     sight = SIGHT * rules.jam_spacing + rules.free_speed * rules.step
     for gate in gates[: rules.gates]:
-        link = links[gate.link]
-        cell = max(gate.edge - 1, link.first)
-        _flag(grid, link, cell, cell, sight, _MARGIN * rules.jam_spacing)
+        if link.first <= gate.edge <= link.last:
+            cell = max(gate.edge - 1, link.first)
+            _flag(grid, link, cell, cell, sight, _MARGIN * rules.jam_spacing)
 
 
 @kernel
@@ -135,12 +135,12 @@ def _place(
         back, count_back = behind, label_behind
     position = back + (front - back) * (count_back - label) / (count_back - count_front)
     density = grid.density[cell]
-    if rules.alone and rules.steps > 0:  # it has just come in, behind the last vehicle
-        flux = grid.flux[link.first]
-        density = 0.0 if ahead == math.inf else link.unit / max(ahead - start, link.unit)
-        since = min((grid.count[link.first] - label) * link.unit / flux, rules.step) if flux > 0 else 0.0
-        position = start + since * min(grid.sections[0].limit, speed_at(rules.diagram, density))
-        density = 0.0
+    if rules.alone and rules.steps > 0:  # it has just come in, and the cells have no say in where it is
+        early, flux, density = grid.count[link.first] - label, grid.flux[link.first], 0.0
+        since = min(early * link.unit / flux, rules.step) if flux > 0 else 0.0
+        position = start + since * min(grid.sections[0].limit, rules.free_speed)
+        if ahead < math.inf:
+            position = min(position, start + (ahead - start) * early / (early + label - label_ahead))
     position = max(position, behind + link.unit * (label_behind - label))
     position = min(position, ahead - link.unit * (label - label_ahead))
     if not start <= position < end:

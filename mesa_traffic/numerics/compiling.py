@@ -37,10 +37,10 @@ def cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-def is_cold() -> bool:
-    """Whether the next run has to compile first."""
+def is_cold(solver: str = "consistent") -> bool:
+    """Whether the next run with this module's ``advance`` has to compile first."""
     folder = cache_folder()
-    return folder is None or not any(folder.glob("*/*.advance*.nbi"))
+    return folder is None or not any(folder.glob(f"*/{solver}.advance*.nbi"))
 
 
 @contextmanager

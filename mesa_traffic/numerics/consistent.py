@@ -20,24 +20,23 @@ def advance(state: State, steps: int) -> None:
         godunov_flux(grid, links)
         close_barriers(rules, grid, links, features)
         hold_behind_slow(rules, grid, links, features)
+        if rules.has_vehicles:
+            for link in links:
+                if not rules.everywhere:
+                    flag_cells(rules, grid, link, vehicles)
+                    flag_gates(rules, grid, link, gates)
+                    activate(rules, grid, link, vehicles, state.spare)
+                    deactivate(rules, grid, link, vehicles)
+                admit_behind_last(rules, grid, link, vehicles)
+                rules.vehicle_steps += link.active
         open_junctions(rules, grid, links, features)
 
         if rules.has_vehicles:
-            for link in links:
-                flag_cells(rules, grid, link, vehicles)
-            flag_gates(rules, grid, links, gates)
             gate_link_ends(rules, grid, links, gates)
             for index, link in enumerate(links):
-                if not rules.everywhere:
-                    activate(rules, grid, link, vehicles, state.spare)
-                    deactivate(rules, grid, link, vehicles)
                 label(rules, grid, link, vehicles)
-                if rules.alone and not link.wraps:
-                    admit_behind_last(rules, grid, link, vehicles, features.junctions[0])
-                rules.vehicle_steps += link.active
                 move(rules, grid, link, index, vehicles, gates)
-                if link.wraps:
-                    wrap_around(grid, link, vehicles, state.spare)
+                wrap_around(grid, link, vehicles, state.spare)
                 blend_flux(rules, grid, link, vehicles)
                 drop_exited(grid, link, vehicles)
             respect_gates(rules, grid, gates)

@@ -55,6 +55,11 @@ class Engine:
 
         advance(self.state, steps)
 
+    def set_speeds(self, speed: Floats) -> None:
+        """Start away from equilibrium, with this speed in each cell."""
+        for cars in self.fleets():
+            cars["speed"] = cars["own_speed"] = speed[cars["cell"]]
+
     def observe(self) -> tuple[Floats, NDArray[np.int32]]:
         """Each cell's speed and number of active vehicles."""
         from mesa_traffic.numerics.observing import observe
@@ -88,3 +93,6 @@ class PublishedEngine(Engine):
 
         edges = len(self.state.grid.edges)
         advance(self.state, steps, np.empty(edges), np.empty(edges))
+
+
+ENGINES: dict[str, type[Engine]] = {"consistent": Engine, "published": PublishedEngine}

@@ -11,7 +11,7 @@ import numba
 from numba import carray, types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
-from numba.np.unsafe.ndarray import to_fixed_tuple
+from numba.np.unsafe import ndarray
 
 from mesa_traffic.numerics.compiling import caching, kernel
 from mesa_traffic.numerics.state import Record
@@ -19,9 +19,11 @@ from mesa_traffic.physics.driving import TABLE_POINTS
 from mesa_traffic.physics.parameters import Formula, parameter_names
 
 _REAL, _REALS = types.float64, types.CPointer(types.float64)
+_intrinsic: Any = intrinsic
+to_fixed_tuple: Any = ndarray.to_fixed_tuple
 
 
-@intrinsic
+@_intrinsic
 def _call(typing: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at ``address``, which returns a float."""
 
@@ -35,7 +37,7 @@ def _call(typing: Any, address: Any, arguments: Any) -> Any:
     return _REAL(address, arguments), generate
 
 
-@intrinsic
+@_intrinsic
 def _reals(typing: Any, address: Any) -> Any:
     """An address as a pointer to floats."""
 

@@ -8,7 +8,7 @@ import math
 from mesa_traffic.numerics.compiling import kernel
 from mesa_traffic.numerics.formulas import speed_at
 from mesa_traffic.numerics.godunov import demand, density_at, supply
-from mesa_traffic.numerics.lookup import mean_over, value_at
+from mesa_traffic.numerics.lookup import by_density, mean_over, value_at
 from mesa_traffic.numerics.state import Features, Grid, Record, Records
 
 
@@ -61,16 +61,26 @@ def open_junctions(rules: Record, grid: Grid, links: Records, features: Features
 
 
 @kernel
-def admit_behind_last(rules: Record, grid: Grid, link: Record, vehicles: Records, entry: Record) -> None:
-    """With vehicles alone, the next one enters no closer to the last than that one's speed allows."""
-    entry.supply = grid.sections[0].capacity * link.lanes if entry.supply > 0 else 0.0
-    if link.active:
-        last = vehicles[link.row + link.active - 1]
-        density = max(grid.sections[0].critical_density, density_at(rules, last.speed))
-        reach = last.position + last.speed * rules.step - grid.edges[link.first]
-        room = (last.label - grid.count[link.first]) * link.unit + density * reach
-        held = (1 - grid.density[link.first]) * grid.sections[0].cell_length
-        entry.supply = min(entry.supply, max(min(room, held), 0.0) * link.lanes / rules.step)
+def admit_behind_last(rules: Record, grid: Grid, link: Record, vehicles: Records) -> None:
+    """Let traffic into a link no closer to its last vehicle than that one's speed allows.
+
+    The first cell's mean density may show room while a vehicle stands in the doorway.
+    """
+    if link.wraps or link.active == 0:
+        return
+    first, last = link.first, vehicles[link.row + link.active - 1]
+    section = grid.sections[grid.section_of[first]]
+    if last.cell > first and grid.count[first] - last.label > 1:
+        return  # the traffic behind it is not active
+    density = max(section.critical_density, density_at(rules, min(last.speed, section.limit)))
+    reach = last.position + last.speed * rules.step - grid.edges[first]
+    room = max((last.label - grid.count[first]) * link.unit + density * reach, 0.0) / rules.step
+    if rules.alone and grid.flux[first] > 0:
+        free = (1 - grid.density[first]) * section.cell_length / rules.step
+        grid.flux[first] = min(room, section.capacity, free)
+    elif room < grid.flux[first]:
+        theta = by_density(rules.theta, grid.density[first])
+        grid.flux[first] = theta * grid.flux[first] + (1 - theta) * room
 
 
 @kernel

@@ -16,6 +16,8 @@ def move(rules: Record, grid: Grid, link: Record, index: int, vehicles: Records,
     cars = active(link, vehicles)
     if len(cars) == 0:
         return
+    if link.wraps:
+        grid.flux[link.first] = grid.flux[link.last]
     for substep in range(rules.substeps):
         elapsed = substep * rules.step / rules.substeps
         _accelerate(rules, grid, link, cars, rules.steps * rules.substeps + substep)
@@ -112,7 +114,7 @@ def _advance(rules: Record, grid: Grid, link: Record, cars: Records, time: float
         # The last guard: l per label behind the next active vehicle, and not through a shut gate.
         room = max(min(car.stop_at, ahead - link.unit * (car.label - label_ahead)) - car.position, 0.0)
         if not moved <= room:
-            rules.guard_count += moved > room + 1e-9 * spacing
+            rules.guard_count += moved > room + 1e-3 * spacing
             rules.diverged |= math.isnan(moved)
             moved = room
             own_speed, speed = min(own_speed, room / substep), min(speed, room / substep)
@@ -145,7 +147,7 @@ def wrap_around(grid: Grid, link: Record, vehicles: Records, spare: Records) -> 
     """On a ring, the vehicles that have passed the end become the last ones, with labels one lap higher."""
     cars, end = active(link, vehicles), grid.edges[link.last]
     lapped = 0
-    while lapped < len(cars) and cars[lapped].position >= end:
+    while link.wraps and lapped < len(cars) and cars[lapped].position >= end:
         spare[lapped] = cars[lapped]
         car = spare[lapped]
         car.position -= end - grid.edges[link.first]

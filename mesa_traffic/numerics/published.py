@@ -45,7 +45,7 @@ def advance(state: State, steps: int, occupied: Floats, crossings: Floats) -> No
         update_density(rules, grid, links)
         rules.steps += 1
         update_speeds(rules, grid, features.schedules)
-        _watch(rules, grid, active(link, vehicles))
+        _watch(rules, grid)
         if rules.diverged:
             break
         _sort(grid, link, vehicles)
@@ -84,7 +84,7 @@ def activate(
         if grid.flagged[cell] and occupied[cell] == 0:
             number = math.floor(grid.density[cell] * size / rules.jam_spacing + 1e-9)
             if link.active + born + number > link.room:
-                rules.diverged = True
+                rules.diverged |= not rules.passive
                 break
             for place in range(number - 1, -1, -1):
                 rules.next_label += 1
@@ -140,17 +140,20 @@ def move(rules: Record, grid: Grid, link: Record, cars: Records, gates: Records,
             speed += rules.step * (push + noise(rules, car.label, rules.steps) if rules.noise > 0 else push)
         elif not rules.everywhere:
             speed = grid.speed[(car.cell + 1) % cells if link.wraps else min(car.cell + 1, cells - 1)]
+        if rules.bounded:
+            speed = min(max(speed, 0.0), rules.free_speed)
         if rules.steps * rules.step < car.order_ends:
             speed = min(speed, car.order)
         for gate in gates:  # the paper has no closures: a vehicle simply halts in front of one
             if gate.ceiling == 0 and car.position < gate.position <= position + rules.step * max(speed, 0.0):
                 position, speed = min(position, (car.position + gate.position) / 2), 0.0
-        if abs(position - car.position) <= cells * size:
+        if abs(speed) * rules.step <= cells * size:
             for edge in range(car.cell + 1, math.floor(position / size) + 1):
                 if edge <= cells or link.wraps:
                     crossings[(edge - 1) % cells + 1] += 1
-        else:
-            rules.diverged = True
+        else:  # a runaway. With theta = 1 it cannot harm the density, so it is only dropped.
+            car.leaving = True
+            rules.diverged |= not rules.passive
         car.position, car.speed, car.own_speed = position, speed, speed
 
 
@@ -176,15 +179,13 @@ def blend_flux(
 
 
 @kernel
-def _watch(rules: Record, grid: Grid, cars: Records) -> None:
+def _watch(rules: Record, grid: Grid) -> None:
     worst = rules.worst_density
     for density in grid.density:
         if not abs(density - 0.5) <= max(abs(worst - 0.5), 0.5 + 1e-9):
             worst = density
     rules.worst_density = worst
     rules.diverged |= not abs(worst - 0.5) <= 0.5 + DIVERGED_BEYOND
-    for car in cars:
-        rules.diverged |= not math.isfinite(car.speed)
 
 
 @kernel
@@ -194,7 +195,7 @@ def _sort(grid: Grid, link: Record, vehicles: Records) -> None:
     for car in active(link, vehicles):
         if link.wraps:
             car.position %= length
-        car.leaving = not link.wraps and not 0 <= car.position < length
+        car.leaving |= not link.wraps and not 0 <= car.position < length
         car.cell = min(math.floor(car.position / size), link.last - 1)
     drop_leaving(link, vehicles)
     cars, held = active(link, vehicles), link.room  # the row after the link's own is free

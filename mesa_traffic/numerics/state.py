@@ -51,6 +51,7 @@ RULES = _record(
     law=WHOLE,
     law_values=WHOLE,
     first_order=FLAG,
+    bounded=FLAG,  # the law has a meaning only for speeds from 0 to the free speed
     relaxes=FLAG,  # the law asks for its equilibrium speed
     relaxation_time=TABLE,
     noise=REAL,
@@ -63,6 +64,7 @@ RULES = _record(
     published=FLAG,
     theta=TABLE,
     blends=FLAG,  # theta is above zero somewhere
+    passive=FLAG,  # theta is one everywhere
     activate_above=REAL,
     deactivate_below=REAL,
     min_active_steps=WHOLE,
@@ -174,7 +176,7 @@ class Grid(NamedTuple):
     density: Floats
     speed: Floats  # v*(r), under the speed limit
     flux: Floats  # at each edge, in this step
-    count: Floats  # N at each edge: vehicle k is where N = k
+    count: Floats  # type: ignore[assignment]  # N at each edge: vehicle k is where N = k
     flagged: NDArray[np.uint8]  # cells that need vehicles
     section_of: NDArray[np.int32]
     sections: Records

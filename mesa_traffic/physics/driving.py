@@ -37,7 +37,7 @@ class Driving:
         density = self.jam_spacing / gap
         values = {**self.values, "equilibrium_speed": self.equilibrium.speed(density)}
         if self.relaxation_table:
-            values["relaxation_time"] = float(np.interp(density, *zip(*self.relaxation_table, strict=True)))
+            values["relaxation_time"] = float(np.interp(density, *np.array(self.relaxation_table).T))
         return float(self.law.formula(gap, speed, speed_ahead, *arguments(self.law.formula, 3, values)))
 
     def sensitivities(self, density: float) -> tuple[float, float, float]:

@@ -83,6 +83,7 @@ class Law:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     equilibrium: Formula | None = None  # None: the law relaxes to whichever diagram the grid uses
     order: int = 2  # 1 if the formula gives a speed
+    bounded: bool = False  # keep speeds in [0, Vmax] even in the published scheme, which clamps nothing else
 
 
 LAWS = {
@@ -95,6 +96,7 @@ LAWS = {
             "vehicle_length": Parameter("length", 2 / 3, times="jam_spacing", may_be_zero=True),
         },
         equilibrium=triangular,
+        bounded=True,  # at a negative speed its free term brakes, and runs away
     ),
     "arz": Law(
         arz,

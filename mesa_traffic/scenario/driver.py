@@ -18,8 +18,8 @@ from mesa_traffic.scenario.schema import Settings
 
 BUILT_IN = {
     name: parameter
-    for entry in (*DIAGRAMS.values(), *LAWS.values())
-    for name, parameter in entry.parameters.items()
+    for keys in [one.parameters for one in DIAGRAMS.values()] + [one.parameters for one in LAWS.values()]
+    for name, parameter in keys.items()
 }
 
 

@@ -83,9 +83,9 @@ def _check_sections(settings: Settings) -> None:
 
 def _check_ramps(settings: Settings) -> None:
     length = settings.road.length
-    for kind, ramps in (("on_ramp", settings.on_ramp), ("off_ramp", settings.off_ramp)):
+    for kind in ("on_ramp", "off_ramp"):
         taken: dict[float, int] = {}
-        for number, ramp in enumerate(ramps):
+        for number, ramp in enumerate(getattr(settings, kind)):
             key = f"{kind}.{number}.at"
             if not settings.road.ring and not 1e-9 < ramp.at / length < 1 - 1e-9:
                 raise Problem(key, "is at an end of the road. Move it inside, or lengthen the road.")

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Annotated, Any, Generic, TypeVar
 
 import numpy as np
@@ -155,7 +156,7 @@ def _listed(value: Any) -> Any:
 
 def _rising(key: str) -> AfterValidator:
     def check(entries: list[Any]) -> list[Any]:
-        for number, (before, after) in enumerate(zip(entries, entries[1:], strict=False), start=2):
+        for number, (before, after) in enumerate(pairwise(entries), start=2):
             if getattr(after, key) <= getattr(before, key):
                 raise ValueError(f"entry {number} needs a '{key}' above that of the entry before it.")
         return entries

@@ -47,6 +47,13 @@ class Scenario:
     def time(self) -> Time:
         return self.settings.time
 
+    @property
+    def solver(self) -> str:
+        """The module of `numerics` that advances it."""
+        if self.model == "arz":
+            return "arz"
+        return "published" if self.settings.published and self.model != "lwr" else "consistent"
+
     def tables(self) -> dict[str, Any]:
         """The settings as nested tables, which load as this scenario again."""
         settings = self.settings

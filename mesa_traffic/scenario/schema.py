@@ -221,7 +221,7 @@ TABLES: dict[str, type[Table]] = {
 FEATURES = ("section", "on_ramp", "off_ramp", "closure", "signal", "slow_vehicle", "detector")
 
 # Ways to say one thing. A file may use one of each group; a setting replaces whichever the file used.
-RIVALS = (
+RIVALS: tuple[tuple[str, ...], ...] = (
     ("road.cells", "road.cell_length"),
     (
         "traffic.initial_flow",

@@ -1,0 +1,34 @@
+"""Small scenarios, and measures of a result, that many tests share."""
+
+import numpy as np
+
+from mesa_traffic import RoadModel
+
+FREE_SPEED, JAM_SPACING, TIME_GAP = 30.0, 7.5, 1.5
+CAPACITY = FREE_SPEED / (FREE_SPEED * TIME_GAP + JAM_SPACING)  # per lane and second
+
+
+def freeway(length="5 km", duration="10 min", **tables):
+    """One lane at 30 m/s, 7.5 m and 1.5 s. Tables are merged into it; lists and values are added."""
+    scenario = {
+        "road": {"length": length, "cell_length": "100 m"},
+        "time": {"duration": duration, "record_every": "10 s"},
+        "traffic": {"free_speed": "30 m/s", "jam_spacing": "7.5 m"},
+        "driver": {"law": "idm-plus", "time_gap": "1.5 s"},
+    }
+    for name, table in tables.items():
+        scenario[name] = {**scenario.get(name, {}), **table} if isinstance(table, dict) else table
+    return scenario
+
+
+def run(config, **overrides):
+    return RoadModel(config, rng=1, **overrides).run()
+
+
+def on_road(ds):
+    return (ds.density * ds.cell_length).sum("x").values
+
+
+def distance(one, other):
+    """The sum of absolute density differences over all records."""
+    return float(np.abs(one.density.values - other.density.values).sum())
