@@ -16,4 +16,5 @@ def nearest(word: str, known: Iterable[str]) -> str:
     """The sentence that follows "unknown": the closest known word, or else all of them."""
     known = list(known)
     close = get_close_matches(word.lower(), known, n=1, cutoff=0.6)
+    close = close or [name for name in known if len(word) > 2 and word.lower() in name]
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(known)}."
