@@ -103,6 +103,11 @@ def _rules(scenario: Scenario, seed: int) -> Records:
         "free_speed": driving.free_speed,
         "jam_spacing": driving.jam_spacing,
         "critical_density": driving.diagram.critical_density,
+        # 3 m/s^2 is the braking that amber times are designed for.
+        "braking": max(
+            driving.free_speed**2 / (layout.SIGHT * driving.jam_spacing), 0 if settings.dimensionless else 3
+        ),
+        "ring": settings.road.ring,
         "first_order": driving.law.order == 1,
         "relaxes": "equilibrium_speed" in parameter_names(driving.law.formula, 3),
         "bounded": driving.law.bounded,

@@ -12,20 +12,25 @@ from mesa_traffic.numerics.state import SIGHT, Grid, Record, Records
 
 _BLOCK = 128  # cells that are searched at once, so that quiet stretches pass in vector instructions
 _MARGIN = 12  # jam spacings that a flag reaches at least, however small the cells
+_KEEP = 0.25  # of the jump in speed that wakes vehicles
 
 
 @kernel
-def _flag(grid: Grid, link: Record, first: int, last: int, behind: float, ahead: float) -> None:
-    """Flag cells ``first`` to ``last``, and at least one cell and the given distances beyond them."""
+def _flag(rules: Record, grid: Grid, first: int, last: int, behind: float, ahead: float) -> None:
+    """Flag cells ``first`` to ``last``, and at least one cell and the given distances beyond them.
+
+    That reaches across junctions, where the unused cell has no length.
+    """
+    cells = len(grid.flagged)
     for cell in range(first, last + 1):
         grid.flagged[cell] = 1
     for cell, way, distance in ((first, -1, behind), (last, 1, ahead)):
-        for _ in range(link.last - link.first):
+        for _ in range(cells):
             cell += way
-            if not link.first <= cell < link.last:
-                if not link.wraps:
+            if not 0 <= cell < cells:
+                if not rules.ring:
                     break
-                cell -= way * (link.last - link.first)
+                cell -= way * cells
             grid.flagged[cell] = 1
             distance -= grid.edges[cell + 1] - grid.edges[cell]
             if distance <= 0:
@@ -33,14 +38,19 @@ def _flag(grid: Grid, link: Record, first: int, last: int, behind: float, ahead:
 
 
 @kernel
-def flag_cells(rules: Record, grid: Grid, link: Record, vehicles: Records) -> None:
+def flag_cells(rules: Record, grid: Grid, links: Records, vehicles: Records) -> None:
     """Flag the cells around each jump in speed, and around each vehicle that is out of equilibrium."""
-    everywhere = rules.everywhere or (rules.all_at_start and rules.steps == 0)
-    flagged = grid.flagged[link.first : link.last]
+    everywhere, flagged = rules.everywhere or (rules.all_at_start and rules.steps == 0), grid.flagged
     for cell in range(len(flagged)):
         flagged[cell] = everywhere
-    if everywhere:
-        return
+    if not everywhere:
+        for link in links:
+            _flag_jumps(rules, grid, link)
+            _flag_unsettled(rules, grid, link, vehicles)
+
+
+@kernel
+def _flag_jumps(rules: Record, grid: Grid, link: Record) -> None:
     margin, threshold = _MARGIN * rules.jam_spacing, rules.activate_above + 1e-9 * rules.free_speed
     for block in range(link.first, link.last - 1, _BLOCK):
         ahead = grid.speed[block + 1 : min(block + 1 + _BLOCK, link.last)]
@@ -49,29 +59,49 @@ def flag_cells(rules: Record, grid: Grid, link: Record, vehicles: Records) -> No
             jumps += abs(ahead[cell] - here[cell]) > threshold
         for cell in range(len(ahead) if jumps else 0):
             if abs(ahead[cell] - here[cell]) > threshold:
-                _flag(grid, link, block + cell, block + cell + 1, margin, margin)
+                _flag(rules, grid, block + cell, block + cell + 1, margin, margin)
     if link.wraps and abs(grid.speed[link.first] - grid.speed[link.last - 1]) > threshold:
-        _flag(grid, link, link.first, link.first, margin, margin)
-        _flag(grid, link, link.last - 1, link.last - 1, margin, margin)
-    done, time = -1, rules.steps * rules.step
-    for car in active(link, vehicles):
-        if car.cell != done:
-            limit = grid.sections[grid.section_of[car.cell]].limit
-            equilibrium = min(limit, speed_at(rules.equilibrium, rules.jam_spacing / car.gap))
-            unsettled = abs(car.own_speed - equilibrium) > rules.deactivate_below + 1e-9 * rules.free_speed
-            if unsettled or car.order_ends > time:
-                done = car.cell
-                _flag(grid, link, done, done, margin, margin)
+        _flag(rules, grid, link.first, link.first, margin, margin)
+        _flag(rules, grid, link.last - 1, link.last - 1, margin, margin)
 
 
 @kernel
-def flag_gates(rules: Record, grid: Grid, link: Record, gates: Records) -> None:
+def _flag_unsettled(rules: Record, grid: Grid, link: Record, vehicles: Records) -> None:
+    done, seen, time, margin = -1, -1, rules.steps * rules.step, _MARGIN * rules.jam_spacing
+    for car in active(link, vehicles):
+        if car.cell != done:
+            section = grid.sections[grid.section_of[car.cell]]
+            equilibrium = min(section.limit, speed_at(rules.equilibrium, rules.jam_spacing / car.gap))
+            unsettled = abs(car.own_speed - equilibrium) > rules.deactivate_below + 1e-9 * rules.free_speed
+            if car.cell != seen and not unsettled:
+                seen, unsettled = car.cell, _on_slope(rules, grid, section, car.cell)
+            if unsettled or car.order_ends > time:
+                done = car.cell
+                _flag(rules, grid, done, done, margin, margin)
+
+
+@kernel
+def _on_slope(rules: Record, grid: Grid, section: Record, cell: int) -> bool:
+    """Whether a cell lies in a wave too gentle to wake vehicles, but steep enough to keep them.
+
+    The grid smears the foot of a wave. Drivers who were made anew there would amplify the difference.
+    """
+    reach = max(int(_MARGIN * rules.jam_spacing / section.cell_length), 1)
+    here = grid.speed[cell]
+    behind, ahead = (
+        grid.speed[max(cell - reach, section.first)],
+        grid.speed[min(cell + reach, section.last - 1)],
+    )
+    return max(abs(ahead - here), abs(behind - here)) > _KEEP * rules.activate_above + 1e-9 * rules.free_speed
+
+
+@kernel
+def flag_gates(rules: Record, grid: Grid, links: Records, gates: Records) -> None:
     """Flag the cells from which drivers see a closure, a red light or a slow vehicle."""
     sight = SIGHT * rules.jam_spacing + rules.free_speed * rules.step
     for gate in gates[: rules.gates]:
-        if link.first <= gate.edge <= link.last:
-            cell = max(gate.edge - 1, link.first)
-            _flag(grid, link, cell, cell, sight, _MARGIN * rules.jam_spacing)
+        cell = max(gate.edge - 1, links[gate.link].first)
+        _flag(rules, grid, cell, cell, sight, _MARGIN * rules.jam_spacing)
 
 
 @kernel

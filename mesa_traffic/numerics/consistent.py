@@ -21,10 +21,11 @@ def advance(state: State, steps: int) -> None:
         close_barriers(rules, grid, links, features)
         hold_behind_slow(rules, grid, links, features)
         if rules.has_vehicles:
+            if not rules.everywhere:
+                flag_cells(rules, grid, links, vehicles)
+                flag_gates(rules, grid, links, gates)
             for link in links:
                 if not rules.everywhere:
-                    flag_cells(rules, grid, link, vehicles)
-                    flag_gates(rules, grid, link, gates)
                     activate(rules, grid, link, vehicles, state.spare)
                     deactivate(rules, grid, link, vehicles)
                 admit_behind_last(rules, grid, link, vehicles)
@@ -58,8 +59,9 @@ def _settle(state: State) -> None:
     """Make speeds and labels agree with the densities, and with every vehicle active let the new ones in."""
     rules, grid = state.rules[0], state.grid
     update_speeds(rules, grid, state.features.schedules)
+    if rules.everywhere:
+        flag_cells(rules, grid, state.links, state.vehicles)
     for link in state.links:
         if rules.everywhere:
-            flag_cells(rules, grid, link, state.vehicles)
             activate(rules, grid, link, state.vehicles, state.spare)
         label(rules, grid, link, state.vehicles)

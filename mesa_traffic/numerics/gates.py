@@ -7,7 +7,7 @@ import math
 
 from mesa_traffic.numerics.compiling import kernel
 from mesa_traffic.numerics.formulas import speed_at
-from mesa_traffic.numerics.state import SIGHT, Features, Grid, Record, Records
+from mesa_traffic.numerics.state import Features, Grid, Record, Records
 
 
 @kernel
@@ -17,6 +17,12 @@ def _post(rules: Record, gates: Records, link: int, edge: int, ceiling: float, r
     gate.link, gate.edge, gate.ceiling, gate.rate = link, edge, ceiling, rate
     gate.speed, gate.start, gate.end = 0.0, -math.inf, math.inf
     return gate
+
+
+@kernel
+def amber(rules: Record, speed: float) -> float:
+    """How long before a gate shuts a driver heeds it: whoever cannot get through by then can stop gently."""
+    return speed / rules.braking + math.sqrt(2 * rules.jam_spacing / rules.braking)
 
 
 @kernel
@@ -33,7 +39,7 @@ def _time_closed(barrier: Record, time: float) -> float:
 def close_barriers(rules: Record, grid: Grid, links: Records, features: Features) -> None:
     """Cut the flux at each closure and red light, for the part of the step in which it acts."""
     time, step = rules.steps * rules.step, rules.step
-    notice = SIGHT * rules.jam_spacing / rules.free_speed
+    notice = amber(rules, rules.free_speed)
     rules.gates = 0
     for barrier in features.barriers:
         link, edge = links[barrier.link], barrier.edge
@@ -91,7 +97,8 @@ def hold_behind_slow(rules: Record, grid: Grid, links: Records, features: Featur
                 slow.velocity = min(slow.velocity, max(to_line, 0.0) / rules.step)
         slow.rate = (1 - 1 / link.lanes) * _relative_capacity(rules, section, slow.velocity) / link.unit
         label = slow.count
-        slow.count = max(min(label + slow.rate * rules.step, grid.count[cell]), label)
+        arrived = grid.count[cell] + grid.flux[cell] * rules.step / link.unit
+        slow.count = max(min(label + slow.rate * rules.step, arrived), label)
         ceiling = max(slow.count - grid.count[cell + 1], 0.0) * link.unit / rules.step
         grid.flux[cell + 1] = min(grid.flux[cell + 1], ceiling)
         gate = _post(rules, features.gates, section.link, cell + 1, ceiling, slow.rate)

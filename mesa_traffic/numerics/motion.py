@@ -5,6 +5,7 @@ import math
 from mesa_traffic.numerics.compiling import kernel
 from mesa_traffic.numerics.driving import acceleration, noise
 from mesa_traffic.numerics.fleet import active
+from mesa_traffic.numerics.gates import amber
 from mesa_traffic.numerics.godunov import approach_speed
 from mesa_traffic.numerics.lookup import by_density
 from mesa_traffic.numerics.state import SIGHT, Grid, Record, Records
@@ -45,7 +46,10 @@ def _obey(rules: Record, grid: Grid, link: Record, cars: Records, gate: Record, 
     substep, spacing = rules.step / rules.substeps, rules.jam_spacing
     time, sight = rules.steps * rules.step + elapsed, SIGHT * spacing
     shut, wait = gate.rate == 0, gate.start - time
-    if time >= gate.end - 1e-9 * substep or wait > (sight / rules.free_speed if shut else 0.0) + substep:
+    if (
+        time >= gate.end - 1e-9 * substep
+        or wait > (amber(rules, rules.free_speed) if shut else 0.0) + substep
+    ):
         return
     line, passing = gate.position + gate.speed * elapsed, gate.count + gate.rate * elapsed
     low, high = 0, len(cars)
@@ -61,14 +65,22 @@ def _obey(rules: Record, grid: Grid, link: Record, cars: Records, gate: Record, 
         if distance > 2 * sight:
             return
         if shut:
-            if wait > 0 and _covers(speed, min(car.acceleration, 0.0), wait) > distance + 1e-6 * spacing:
+            if wait > amber(rules, speed) + substep:
+                continue
+            hoped = 0.0 if rules.first_order else min(car.acceleration, rules.braking) / 2
+            if (
+                wait > 0
+                and _covers(speed, min(car.acceleration, max(hoped, 0.0)), wait) > distance + 1e-6 * spacing
+            ):
                 continue  # it will be through before the gate shuts
-        elif owed <= 0:
+        elif owed <= 1e-3:  # any less, and the time until its turn is mostly rounding
             continue
         limit = grid.sections[grid.section_of[car.cell]].limit
         # As at a red light: behind a vehicle that stands on the line.
         gap = max(distance if shut else distance + (1 - owed) * spacing, spacing)
         allowed = acceleration(rules, gap, car.own_speed, gate.speed, limit)
+        if shut and not rules.first_order:  # a law may panic at a line that is close, with no need
+            allowed = max(allowed, -max(rules.braking, speed**2 / distance))
         if not shut:
             # Or better: with the least effort that brings it to the line just as its turn comes.
             turn = min(owed / gate.rate, 3 * distance / speed if speed > 0 else math.inf)
@@ -93,7 +105,7 @@ def _covers(speed: float, acceleration: float, time: float) -> float:
 def _advance(rules: Record, grid: Grid, link: Record, cars: Records, time: float) -> None:
     substep, spacing = rules.step / rules.substeps, rules.jam_spacing
     length, scale = grid.edges[link.last] - grid.edges[link.first], spacing / link.unit
-    braking = substep * rules.free_speed**2 / (SIGHT * spacing)  # the speed shed for a limit or an order
+    braking = substep * rules.braking  # the speed shed for a limit or an order
     ahead, label_ahead, speed_ahead = math.inf, 0, 0.0
     if link.wraps:  # the last vehicle has not moved yet, which only makes the guard stricter
         ahead, label_ahead = cars[-1].position + length, cars[-1].label - link.labels
