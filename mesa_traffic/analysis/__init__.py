@@ -1,0 +1,1 @@
+"""Answers from a result, offered as ``ds.traffic``."""

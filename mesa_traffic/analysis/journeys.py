@@ -1,0 +1,117 @@
+"""Travel times and whole trajectories."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from mesa_traffic.analysis.tracing import Tracer
+from mesa_traffic.dataset.road import is_whole_road
+from mesa_traffic.errors import InputError
+from mesa_traffic.plots.window import BLOCK_VALUES
+
+MOST_POINTS = 30_000_000  # trajectories x records
+
+
+def entry_times(ds: xr.Dataset, departures: np.ndarray) -> np.ndarray:
+    """When those who join the queue at the road's entry get in. NaN if they never do."""
+    if not {"waiting", "link_entered"} <= set(ds.variables) or ds.attrs.get("ring") or not is_whole_road(ds):
+        return departures
+    queue = ds["waiting"] - (ds["on_ramp_waiting"].sum("on_ramp") if "on_ramp_waiting" in ds else 0)
+    time, entered = ds["time"].values, ds["link_entered"].isel(link=0).values
+    place = np.interp(departures, time, entered + queue.values)
+    served = np.interp(place - 1e-9 * (1 + place), entered, time, right=np.nan)
+    return np.where(np.interp(departures, time, queue) > 1e-6, np.maximum(served, departures), departures)
+
+
+def _journeys(tracer: Tracer, departures: np.ndarray, start: float) -> Iterator[np.ndarray]:
+    """Send off a probe from ``start`` at each time. Yields the probes' positions at each record."""
+    waiting = departures >= float(tracer.ds["time"][0])
+    yield np.where(departures == float(tracer.ds["time"][0]), start, np.nan)
+    for before, after in pairwise(tracer.snapshots()):
+        if (leaving := np.flatnonzero(waiting & (departures <= after.time))).size:
+            tracer.put(leaving, departures[leaving], np.full(len(leaving), start), before, after)
+            waiting[leaving] = False
+        tracer.advance(before, after)
+        yield np.where(tracer.link >= 0, tracer.x, np.nan)
+
+
+def arrival_times(ds: xr.Dataset, departures: np.ndarray, start: float, end: float) -> np.ndarray:
+    tracer = Tracer(ds, len(departures), end=end)
+    for _ in _journeys(tracer, departures, start):
+        pass
+    return tracer.arrival
+
+
+def positions_from(ds: xr.Dataset, departures: np.ndarray, start: float) -> np.ndarray:
+    """Positions by departure and record."""
+    _check_size(ds, len(departures))
+    return np.column_stack(list(_journeys(Tracer(ds, len(departures)), departures, start)))
+
+
+def agent_ids(ds: xr.Dataset) -> np.ndarray:
+    ids = np.empty(0, np.int64)
+    for start in range(0, ds.sizes.get("obs", 0), BLOCK_VALUES):
+        ids = np.union1d(ids, ds.variables["vehicle_id"][start : start + BLOCK_VALUES].values)
+    return ids
+
+
+def agent_rows(ds: xr.Dataset, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and speeds by vehicle and record, NaN where it was no agent. ``ids`` rise."""
+    _check_size(ds, len(ids))
+    time = ds["time"].values
+    x, speed = np.full((2, len(ids), len(time)), np.nan)
+    for start in range(0, ds.sizes.get("obs", 0) if len(ids) else 0, BLOCK_VALUES):
+        who, when, where, how_fast = (
+            ds.variables[f"vehicle_{name}"][start : start + BLOCK_VALUES].values
+            for name in ("id", "time", "x", "speed")
+        )
+        row, record = np.searchsorted(ids[:-1], who), np.searchsorted(time[:-1], when)
+        wanted = (ids[row] == who) & (time[record] == when)
+        x[row[wanted], record[wanted]], speed[row[wanted], record[wanted]] = where[wanted], how_fast[wanted]
+    return x, speed
+
+
+def positions_through(ds: xr.Dataset, seen: np.ndarray) -> np.ndarray:
+    """Fill in the positions before, between and after those at which vehicles were seen."""
+    later = _follow(Tracer(ds, len(seen)), seen)
+    earlier = -_follow(Tracer(ds, len(seen), backward=True), -seen[:, ::-1])[:, ::-1]
+    x = np.where(np.isnan(later), earlier, later)
+    if ds.attrs.get("ring"):
+        return x
+    # Within a cell the count is only interpolated, which must not take a vehicle past its own next row.
+    return np.minimum(x, np.fmin.accumulate(np.nan_to_num(seen, nan=np.inf)[:, ::-1], axis=1)[:, ::-1])
+
+
+def _follow(tracer: Tracer, seen: np.ndarray) -> np.ndarray:
+    """Each vehicle takes its place in the count from the row at which the density around it was most even."""
+    x, doubt, before = np.full(seen.shape, np.nan), np.full(len(seen), np.inf), None
+    for record, now in enumerate(tracer.snapshots()):
+        if before is not None:
+            tracer.advance(before, now)
+        probes, before = np.flatnonzero(np.isfinite(seen[:, record])), now
+        link, place, here = tracer.link[probes], tracer.place[probes], seen[probes, record]
+        tracer.put(probes, np.full(len(probes), now.time), here, now)
+        steps = np.abs(np.diff(now.density, prepend=now.density[0], append=now.density[-1]))
+        uneven = (steps[:-1] + steps[1:])[tracer.cell_of(here)]
+        keep = (uneven > doubt[probes]) & (link == tracer.link[probes]) & (not tracer.ring)
+        tracer.place[probes[keep]], doubt[probes[~keep]] = place[keep], uneven[~keep]
+        x[:, record] = np.where(tracer.link >= 0, tracer.x, np.nan)
+    return x
+
+
+def speeds_at(ds: xr.Dataset, x: np.ndarray) -> np.ndarray:
+    """The speed field at positions that are given by trajectory and record."""
+    tracer, speed = Tracer(ds, 0), np.empty(x.shape)
+    for record, now in enumerate(tracer.snapshots()):
+        speed[:, record] = now.speed[tracer.cell_of(x[:, record])]
+    return np.where(np.isnan(x), np.nan, speed)
+
+
+def _check_size(ds: xr.Dataset, count: int) -> None:
+    if count * ds.sizes["time"] > MOST_POINTS:
+        raise InputError(
+            f"trajectories: {count:,} vehicles at {ds.sizes['time']:,} records are too many to hold. "
+            "Name fewer, or select a period first with ds.sel(time=slice(start, end))."
+        )

@@ -1,0 +1,35 @@
+"""What a result says about its road, beyond its fields."""
+
+import tomllib
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def stored_scenario(ds: xr.Dataset) -> dict[str, Any]:
+    """The tables of the scenario that made a result, or none."""
+    try:
+        return tomllib.loads(str(ds.attrs.get("scenario", "")))
+    except tomllib.TOMLDecodeError:
+        return {}
+
+
+def stored_value(table: dict[str, Any], key: str, default: float = np.nan) -> float:
+    """A quantity of a stored scenario, where all are written in SI units."""
+    try:
+        return float(str(table[key]).split()[0])
+    except (KeyError, ValueError, IndexError):
+        return default
+
+
+def is_whole_road(ds: xr.Dataset) -> bool:
+    """False if part of the road has been selected, so that the series for all of it no longer apply."""
+    length = stored_value(stored_scenario(ds).get("road", {}), "length")
+    return not float(ds["cell_length"].sum()) < length * (1 - 1e-9)
+
+
+def free_speeds(ds: xr.Dataset) -> np.ndarray:
+    """In each cell, the speed on an empty road."""
+    known = ds["free_speed"].values if "free_speed" in ds else ds.attrs.get("free_speed")
+    return np.broadcast_to(float(ds["speed"].max()) if known is None else known, ds.sizes["x"])
