@@ -3,20 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mesa_traffic.analysis import registration as _registration
 from mesa_traffic.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
     from mesa_traffic.model.road_model import RoadModel
+    from mesa_traffic.model.stability import string_stability
     from mesa_traffic.model.vehicle import Vehicle
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "RoadModel", "SimulationError", "Vehicle"]
+__all__ = ["InputError", "RoadModel", "SimulationError", "Vehicle", "string_stability"]
 
 # Imported on first use, so that the command line does not wait for Mesa and numba to print its help.
 _HOMES = {
     "RoadModel": "model.road_model",
     "Vehicle": "model.vehicle",
+    "string_stability": "model.stability",
 }
+
+_registration.register()  # ds.traffic
 
 
 def __getattr__(name: str) -> Any:

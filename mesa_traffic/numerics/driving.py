@@ -41,4 +41,8 @@ def noise(rules: Record, vehicle: int, tick: int) -> float:
     first = _mixed(_mixed(rules.seed + np.uint64(vehicle)) + np.uint64(tick))
     radius = math.sqrt(-2 * math.log(((first >> np.uint64(11)) + 1.0) / 2.0**53))
     normal = radius * math.cos(2 * math.pi * (_mixed(first) >> np.uint64(11)) / 2.0**53)
-    return rules.noise * normal * math.sqrt(rules.substeps / rules.step)
+    rate = rules.substeps / rules.step
+    # A first-order driver forgets a slip in one sub-step. It gets the effect of one that lasts for the time
+    # to drive four jam spacings (1 s on a freeway), so that the sub-step has no say in it.
+    lasting = 4 * rules.jam_spacing / rules.free_speed * rate if rules.first_order else 1.0
+    return rules.noise * normal * math.sqrt(rate) * lasting

@@ -1,11 +1,13 @@
 """The state of a run, with the compiled code that advances it."""
 
+import math
+
 import numpy as np
 from numba.core.errors import NumbaError
 from numpy.typing import NDArray
 
 from mesa_traffic.errors import InputError
-from mesa_traffic.numerics.formulas import compiled_diagram, compiled_law
+from mesa_traffic.numerics.formulas import compiled_diagram, compiled_law, current
 from mesa_traffic.numerics.state import Floats, Records, State
 from mesa_traffic.physics.driving import Driving
 from mesa_traffic.physics.parameters import arguments
@@ -32,11 +34,11 @@ class Engine:
         self._held: list[object] = []  # keeps alive what the addresses point to
         try:
             for name, curve in (("diagram", driving.diagram), ("equilibrium", driving.equilibrium)):
-                (one, many), values = compiled_diagram(curve.formula), np.array([*curve.values, 0.0])
+                (one, many), values = compiled_diagram(current(curve.formula)), np.array([*curve.values, 0.0])
                 rules[name] = (one.address, many.address, values.ctypes.data)
                 self._held += [one, many, values]
             if rules["has_vehicles"]:
-                law = compiled_law(driving.law.formula)
+                law = compiled_law(current(driving.law.formula))
                 known = {**driving.values, "equilibrium_speed": 0.0}
                 values = np.array([*arguments(driving.law.formula, 3, known), 0.0])
                 rules["law"], rules["law_values"] = law.address, values.ctypes.data
@@ -46,7 +48,8 @@ class Engine:
             cause = [line for line in lines if line.startswith(("Untyped", "Unknown", "Use of", "Cannot"))]
             raise InputError(
                 "driver.law or traffic.diagram: numba cannot compile the function. Keep to arithmetic, "
-                f"comparisons, min, max, and the functions of math and numpy. {' '.join(cause[:1])}"
+                "comparisons, the functions of math, and min and max (not np.clip); read numbers and "
+                f"arrays from outside it, but no lists or dicts. {' '.join(cause[:1])}"
             ) from None
 
     def advance(self, steps: int) -> None:
@@ -56,9 +59,23 @@ class Engine:
         advance(self.state, steps)
 
     def set_speeds(self, speed: Floats) -> None:
-        """Start away from equilibrium, with this speed in each cell."""
-        for cars in self.fleets():
-            cars["speed"] = cars["own_speed"] = speed[cars["cell"]]
+        """Start away from equilibrium, with this speed in each cell.
+
+        A follower takes the mean over its gap, as it does of the density. With the speed of one side of a
+        jump and the gap of the other, it could hold up all who follow, however small the vehicles.
+        """
+        edges = self.state.grid.edges
+        integral = np.concatenate([[0.0], np.cumsum(speed * np.diff(edges))])
+        for link, cars in zip(self.state.links, self.fleets(), strict=True):
+            own, positions = speed[cars["cell"]], cars["position"]
+            gaps, totals = np.roll(positions, 1) - positions, np.interp(positions, edges, integral)
+            totals = np.roll(totals, 1) - totals
+            gaps[:1] += edges[-1]  # the front vehicle's gap, on a ring
+            totals[:1] += integral[-1]
+            spans_jump = own != np.roll(own, 1)
+            spans_jump[:1] &= link["wraps"]
+            means = (totals / gaps).clip(speed.min(), speed.max())
+            cars["speed"] = cars["own_speed"] = np.where(spans_jump, means, own)
 
     def observe(self) -> tuple[Floats, NDArray[np.int32]]:
         """Each cell's speed and number of active vehicles."""
@@ -95,4 +112,51 @@ class PublishedEngine(Engine):
         advance(self.state, steps, np.empty(edges), np.empty(edges))
 
 
-ENGINES: dict[str, type[Engine]] = {"consistent": Engine, "published": PublishedEngine}
+class ArzEngine(Engine):
+    """The ARZ equations, which give each cell a speed of its own."""
+
+    def __init__(self, state: State, driving: Driving) -> None:
+        from mesa_traffic.numerics.arz import Fluid
+
+        super().__init__(state, driving)
+        grid, reference = state.grid, driving.values["reference_speed"]
+        # With r at most 1, no wave is faster than Vref backward or Vmax forward.
+        crossed = max(reference, driving.free_speed) * self.rules["step"] / grid.sections["cell_length"].min()
+        cells, outside = len(grid.density), 2 * state.features.junctions["copies"].any()
+        self.fluid = Fluid(
+            reference_speed=float(reference),
+            gamma=float(driving.values["gamma"]),
+            substeps=math.ceil(crossed * (1 - 1e-8)),
+            speed=driving.diagram.speeds(grid.density).clip(0, driving.free_speed),
+            marker=np.zeros(cells),
+            carried=np.zeros(cells + 1),
+            outside_density=np.zeros(outside),
+            outside_speed=np.zeros(outside),
+        )
+
+    def advance(self, steps: int) -> None:
+        from mesa_traffic.numerics.arz import advance
+
+        advance(self.state, steps, self.fluid)
+
+    def set_speeds(self, speed: Floats) -> None:
+        from mesa_traffic.numerics.arz import VACUUM
+
+        density, features = self.state.grid.density, self.state.features
+        np.copyto(self.fluid.speed, speed.clip(max=self.driving.free_speed), where=density > VACUUM)
+        if not len(features.junctions) or features.junctions[0]["queues"]:
+            return
+        inflow, outside = (
+            features.schedules["value"][span["first"] : span["last"]]
+            for span in (features.junctions[0]["inflows"], features.junctions[1]["outsides"])
+        )
+        if len(inflow) == len(outside) == 1:  # the initial state goes on beyond the ends, at its own speed
+            densities = np.array([density[0] if inflow[0] else 0.0, outside[0]])
+            speeds = np.where(densities > VACUUM, self.fluid.speed[[0, -1]], self.driving.free_speed)
+            self.fluid = self.fluid._replace(outside_density=densities, outside_speed=speeds)
+
+    def observe(self) -> tuple[Floats, NDArray[np.int32]]:
+        return self.fluid.speed.copy(), np.zeros(len(self.fluid.speed), dtype=np.int32)
+
+
+ENGINES: dict[str, type[Engine]] = {"consistent": Engine, "published": PublishedEngine, "arz": ArzEngine}

@@ -14,7 +14,9 @@ from numba.extending import intrinsic, register_jitable
 from numba.np.unsafe import ndarray
 
 from mesa_traffic.numerics.compiling import caching, kernel
+from mesa_traffic.numerics.own_functions import as_it_stands
 from mesa_traffic.numerics.state import Record
+from mesa_traffic.physics.diagrams import EMPTY
 from mesa_traffic.physics.driving import TABLE_POINTS
 from mesa_traffic.physics.parameters import Formula, parameter_names
 
@@ -68,16 +70,25 @@ def call_law(
     return _call(rules.law, (gap, speed, ahead, local[0], local[1], local[2], _reals(rules.law_values)))
 
 
+def _is_ours(formula: Formula | None) -> bool:
+    return formula is None or (formula.__module__ or "").startswith("mesa_traffic.")
+
+
+def current(formula: Any) -> Any:
+    """What to compile for a formula: ours as it is, and a user's with the values that it reads today."""
+    return formula if _is_ours(formula) else as_it_stands(formula)
+
+
 def _compiled(function: Callable[..., float], arguments: tuple[Any, ...], formula: Formula | None) -> Any:
     # A user's function may read globals that change between runs, so only ours are kept on disk.
-    ours = formula is None or formula.__module__.startswith("mesa_traffic.")
+    ours = _is_ours(formula)
     with caching() as cached:
         return numba.cfunc(_REAL(*arguments), cache=cached and ours, error_model="numpy")(function)
 
 
 @lru_cache(maxsize=64)
 def _callable(formula: Formula) -> Any:
-    return register_jitable(error_model="numpy")(formula)
+    return register_jitable(error_model="numpy")(formula) if _is_ours(formula) else formula
 
 
 @lru_cache(maxsize=64)
@@ -116,19 +127,21 @@ def _tabulated(density: float, values: Any) -> float:
 @lru_cache(maxsize=64)
 def compiled_diagram(formula: Formula | None) -> tuple[Any, Any]:
     """The adapters behind `speed_at` and `fill_speeds`. With no formula, the values are a table."""
-    tabulated = formula is None
+    tabulated, own = formula is None, not _is_ours(formula)
     count = 1 if formula is None else len(parameter_names(formula, 1))
     diagram = _callable(formula or _tabulated)
 
     def one(density: float, address: Any) -> float:
         if tabulated:
             return diagram(density, address)
+        density = EMPTY if own and density == 0 else density
         return diagram(density, *to_fixed_tuple(carray(address, count), count))
 
     def many(densities: Any, speeds: Any, cells: int, limit: float, address: Any) -> float:
         values = to_fixed_tuple(carray(address, count), count)
         for cell in range(cells):
-            speed = diagram(densities[cell], address) if tabulated else diagram(densities[cell], *values)
+            density = EMPTY if own and densities[cell] == 0 else densities[cell]
+            speed = diagram(density, address) if tabulated else diagram(density, *values)
             speeds[cell] = min(speed, limit)
         return 0.0
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from mesa_traffic.physics.parameters import Formula, Parameter
 
 TIME_GAP = Parameter("time", 1.5)
+EMPTY = 1e-100  # stands in for r = 0, by which diagrams such as Newell's divide
 
 
 def greenshields(density: float, free_speed: float) -> float:
@@ -56,7 +57,7 @@ class Curve:
             place = min(max(density, 0.0), 1.0) * (len(self.values) - 1)
             below = min(int(place), len(self.values) - 2)
             return self.values[below] + (place - below) * (self.values[below + 1] - self.values[below])
-        return float(self.formula(density, *self.values))
+        return float(self.formula(density or EMPTY, *self.values))
 
     def speeds(self, densities: ArrayLike) -> NDArray[np.float64]:
         distinct, places = np.unique(np.asarray(densities, dtype=float), return_inverse=True)

@@ -32,18 +32,22 @@ class Driving:
     def jam_spacing(self) -> float:
         return self.values["jam_spacing"]
 
+    def relaxation_time(self, density: float) -> float:
+        if self.relaxation_table:
+            return float(np.interp(density, *np.array(self.relaxation_table).T))
+        return self.values["relaxation_time"]
+
     def response(self, gap: float, speed: float, speed_ahead: float) -> float:
         """What the law returns."""
         density = self.jam_spacing / gap
         values = {**self.values, "equilibrium_speed": self.equilibrium.speed(density)}
         if self.relaxation_table:
-            values["relaxation_time"] = float(np.interp(density, *np.array(self.relaxation_table).T))
+            values["relaxation_time"] = self.relaxation_time(density)
         return float(self.law.formula(gap, speed, speed_ahead, *arguments(self.law.formula, 3, values)))
 
-    def sensitivities(self, density: float) -> tuple[float, float, float]:
+    def sensitivities(self, density: float, speed: float) -> tuple[float, float, float]:
         """The law's derivatives by gap, own speed and speed ahead, in steady traffic at ``density``."""
         gap = self.jam_spacing / density
-        speed = self.equilibrium.speed(density)
         dx, dv = 1e-6 * gap, 1e-6 * self.free_speed
         law = self.response
         return (
@@ -59,7 +63,7 @@ class Driving:
         rate = 0.3 * self.free_speed / self.jam_spacing
         knots = [density for density, _ in self.relaxation_table if 0 < density < 1]
         for density in [*np.linspace(0.03, 0.999, 24).tolist(), *knots]:
-            by_gap, by_speed, _ = self.sensitivities(density)
+            by_gap, by_speed, _ = self.sensitivities(density, self.equilibrium.speed(density))
             if self.law.order == 1:
                 rate = max(rate, by_gap)
             else:

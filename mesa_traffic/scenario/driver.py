@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import ValidationError
 from mesa_traffic.physics.diagrams import DIAGRAMS, Curve, Diagram
 from mesa_traffic.physics.driving import Driving, Table, bind, steady_states
 from mesa_traffic.physics.laws import LAWS, SUPPLIED, Law
-from mesa_traffic.physics.parameters import Formula, Parameter, parameter_names
+from mesa_traffic.physics.parameters import Formula, Parameter, arguments, parameter_names
 from mesa_traffic.scenario import units
 from mesa_traffic.scenario.problem import Problem, nearest
 from mesa_traffic.scenario.quantities import DURATION_BY_DENSITY, Knot, first_problem
@@ -21,6 +22,7 @@ BUILT_IN = {
     for keys in [one.parameters for one in DIAGRAMS.values()] + [one.parameters for one in LAWS.values()]
     for name, parameter in keys.items()
 }
+_UNSOUND = "its steady speed must fall with density to zero at r = 1, and give a flow with one peak."
 
 
 def resolve_driver(settings: Settings) -> Driving:
@@ -28,25 +30,27 @@ def resolve_driver(settings: Settings) -> Driving:
     driver, traffic = settings.driver, settings.traffic
     if driver.law is None:
         driver.law = "arz" if settings.dimensionless or settings.model == "arz" else "idm-plus"
+    # A function that is already compiled by numba is read as it was written.
+    driver.law, traffic.diagram = (getattr(one, "py_func", one) for one in (driver.law, traffic.diagram))
     law = _law(driver.law)
     follows_grid = "equilibrium_speed" in parameter_names(law.formula, 3) and law.equilibrium is None
     if traffic.diagram is None and follows_grid:
         traffic.diagram = "greenshields"
     diagram = None if traffic.diagram is None else _diagram(traffic.diagram)
 
-    values, table = _values(settings, {**(diagram.parameters if diagram else {}), **law.parameters})
-    if diagram and follows_grid:
-        equilibrium = _checked(bind(diagram.speed, values), "traffic.diagram")
+    # The ARZ equations take the keys of the law that tends to them, whichever law gives their diagram.
+    fluid = LAWS["arz"].parameters if settings.model == "arz" else {}
+    values, table = _values(settings, {**fluid, **(diagram.parameters if diagram else {}), **law.parameters})
+    if fluid and not 0 < values["reference_speed"] <= 1000 * values["free_speed"]:
+        raise Problem("driver.reference_speed", "must be above zero, and at most 1000 times the free speed.")
+    grid = _checked(bind(diagram.speed, values), settings) if diagram else None
+    if grid and follows_grid:
+        equilibrium = grid
     elif law.equilibrium:
         equilibrium = bind(law.equilibrium, values)
     else:
-        equilibrium = _checked(_tried("driver.law", steady_states, law.formula, values), "driver.law")
-    grid = (
-        equilibrium
-        if follows_grid or not diagram
-        else _checked(bind(diagram.speed, values), "traffic.diagram")
-    )
-    driving = Driving(law, values, grid, equilibrium, table)
+        equilibrium = _own_equilibrium(law, values, grid)
+    driving = Driving(law, values, grid or equilibrium, equilibrium, table)
     if not _tried("driver.law", lambda: driving.longest_substep) > 0:
         raise Problem("driver.law", "the law is not finite in steady traffic. Check its parameters.")
     return driving
@@ -94,6 +98,8 @@ def _own_parameters(formula: Formula, variables: tuple[str, ...], key: str) -> d
         raise Problem(key, f"write a plain function: def name({', '.join(variables)}, parameter=1.0, ...).")
     parameters = {}
     for entry in found[len(variables) :]:
+        if entry.name in ("law", "noise") or (entry.name, key) == ("equilibrium_speed", "traffic.diagram"):
+            raise Problem(key, f"the name {entry.name} is taken. Rename that argument.")
         if entry.name in SUPPLIED:
             continue
         if entry.default is entry.empty:
@@ -176,28 +182,50 @@ def _default(parameter: Parameter, settings: Settings) -> float:
     return parameter.default * metre**kind.length * second**kind.time
 
 
-def _tried(key: str, function: Any, *arguments: Any) -> Any:
+def _tried(key: str, function: Any, *given: Any) -> Any:
     """Call something that runs a user's formula."""
     try:
-        return function(*arguments)
+        return function(*given)
     except Exception as error:
         raise Problem(key, f"could not be evaluated ({type(error).__name__}: {error}). Check it.") from None
 
 
-def _checked(curve: Curve, key: str) -> Curve:
+def _own_equilibrium(law: Law, values: dict[str, float], grid: Curve | None) -> Curve:
+    """The steady states of a user's law or, if they make no diagram, the scenario's."""
+    key, speed = "driver.law", values["free_speed"] / 2
+    trial = (3 * values["jam_spacing"], speed, speed, *arguments(law.formula, 3, values))
+    first, second = (_tried(key, law.formula, *trial) for _ in range(2))
+    if not isinstance(first, Real) or not math.isfinite(first):
+        raise Problem(key, f"returned {first!r}. Make it return the acceleration, as one number.")
+    if first != second:
+        raise Problem(key, "gives two answers to one question. For random driving, set driver.noise.")
+    curve = _tried(key, steady_states, law.formula, values)
+    if _is_sound(curve):
+        return curve
+    if grid is None:
+        raise Problem(key, f"{_UNSOUND} If the law has no such steady states, set traffic.diagram.")
+    return grid
+
+
+def _checked(curve: Curve, settings: Settings) -> Curve:
+    key = "traffic.diagram"
+    if not _tried(key, _is_sound, curve):
+        raise Problem(key, _UNSOUND)
+    if curve.speed(0.0) > settings.traffic.free_speed * (1 + 1e-9):
+        top = settings.show(curve.speed(0.0), "speed")
+        raise Problem(key, f"reaches {top}, which is above the free speed. Raise traffic.free_speed.")
+    return curve
+
+
+def _is_sound(curve: Curve) -> bool:
     """Godunov's flux needs a speed that falls to zero and a flow with one peak."""
-    densities, flows = _tried(key, lambda: curve.samples)
+    densities, flows = curve.samples
+    if not np.isfinite(flows).all() or flows.max() <= 0 or curve.critical_density <= 0:
+        return False
     speeds, slack = flows[1:] / densities[1:], 1e-6 * flows.max()
     rising = densities[1:] <= curve.critical_density
-    sound = (
-        np.isfinite(flows).all()
-        and flows.max() > 0
-        and abs(flows[-1]) <= slack
+    return bool(
+        abs(flows[-1]) <= slack
         and (np.diff(speeds) <= slack).all()
         and (np.where(rising, 1, -1) * np.diff(flows) >= -slack).all()
     )
-    if not sound:
-        raise Problem(
-            key, "its steady speed must fall with density to zero at r = 1, and give a flow with one peak."
-        )
-    return curve

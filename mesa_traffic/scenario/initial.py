@@ -1,7 +1,7 @@
 """The traffic at time 0."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ def initial_traffic(settings: Settings, diagram: Curve, mesh: Mesh) -> Initial:
             raise Problem("traffic.initial_speed", "is above the free speed. Lower it.")
         speed = _averaged(settings, traffic.initial_speed, mesh, "traffic.initial_speed")
     if traffic.initial_positions:
-        return _placed(settings, mesh)
+        return replace(_placed(settings, mesh), speed=speed)
     if traffic.gives("initial_flow"):
         return Initial(_steady(settings, diagram, mesh), speed)
     key, density = "traffic.initial_density", np.zeros(len(jam))

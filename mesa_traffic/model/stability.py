@@ -1,0 +1,51 @@
+"""At which densities a scenario's traffic breaks into waves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mesa_traffic.physics.stability import growth_rate
+from mesa_traffic.scenario.load import Config, load
+
+_SAMPLES = 500
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The answer of `string_stability`. Densities are per lane, in the units of a result."""
+
+    unstable: list[tuple[float, float]]  # the ranges of density in which waves grow
+    density: NDArray[np.float64] = field(repr=False)  # samples from an empty road to a jam
+    growth_rate: NDArray[np.float64] = field(repr=False)  # of the fastest wave at each; 0 if all die
+
+
+def string_stability(config: Config = "incident", **overrides: Any) -> Stability:
+    """Where small disturbances of steady traffic grow, by linear theory. Nothing is simulated.
+
+    It takes a scenario and overrides as `RoadModel` does. The answer is for the driving law, built in or
+    your own, or with ``model = "arz"`` or ``"lwr"`` for those equations. Densities are in vehicles per metre
+    and lane and rates per second, unless the scenario is dimensionless.
+    """
+    scenario = load(config, overrides)
+    jam = scenario.settings.traffic.jam_density
+
+    def rate(density: float) -> float:
+        if scenario.model == "lwr":
+            return 0.0
+        return growth_rate(scenario.driving, density, continuum=scenario.model == "arz")
+
+    densities = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    rates = np.array([rate(density) for density in densities.tolist()])
+    grows = rates > 0
+    borders = [_border(rate, *densities[at : at + 2].tolist()) for at in np.flatnonzero(np.diff(grows))]
+    ends = [float(f"{end * jam:.5g}") for end in [0.0] * int(grows[0]) + borders + [1.0] * int(grows[-1])]
+    return Stability(list(zip(ends[::2], ends[1::2], strict=True)), densities * jam, rates)
+
+
+def _border(rate: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import bisect
+
+    return float(bisect(lambda density: 1 if rate(density) > 0 else -1, low, high, xtol=1e-9))
