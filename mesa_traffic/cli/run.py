@@ -1,5 +1,6 @@
 """`mesa-traffic run`"""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +25,7 @@ def run(
     output: options.OutputOption = None,
     units: options.UnitsOption = UnitSystem.METRIC,
 ) -> None:
-    """Run a scenario, and write its netCDF file and picture."""
+    """Run a scenario, and write its netCDF file, picture and detector readings."""
     from mesa_traffic.scenario.load import load
 
     config = load(scenario, options.overrides_from(settings))
@@ -36,12 +37,30 @@ def run(
 
     with open_result(result) as ds:
         rows = [*summary_rows(ds, units_for(ds, units)), ("Result", str(result))]
+    extras: list[tuple[str, Callable[[], Path]]] = [("Picture", lambda: draw_overview(result, units))]
+    if config.settings.detector:
+        extras.append(("Detectors", lambda: _write_detectors(config, result)))
+    failures = []
     try:
-        rows.append(("Picture", str(draw_overview(result, units))))
-    except InputError as error:
-        raise SimulationError(f"The result is saved, but not its picture. {error}") from None
+        for name, write in extras:
+            try:
+                rows.append((name, str(write())))
+            except InputError as error:
+                failures.append(f"The result is saved, but not its {name.lower()}. {error}")
     finally:
         print_summary(config.title, rows)
+    if failures:
+        raise SimulationError(" ".join(failures))
+
+
+def _write_detectors(config: "Scenario", result: Path) -> Path:
+    from mesa_traffic.dataset.reading import open_result
+
+    target = result.with_suffix(".detectors.csv")
+    if any(target.resolve() == Path(source).resolve() for source in config.settings.data.detectors):
+        raise InputError(f"{target} is this run's own input. Choose another name with -o.")
+    with open_result(result) as ds:
+        return ds.traffic.detectors_to_csv(target)
 
 
 def _simulate_to_file(config: "Scenario", seed: int | None, target: Path) -> Path:

@@ -1,9 +1,10 @@
 """The few lines that a run prints."""
 
+import math
 from typing import TYPE_CHECKING
 
 from mesa_traffic.cli.messages import one_line, say
-from mesa_traffic.plots.units import Units
+from mesa_traffic.plots.units import HOUR, Units
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -12,7 +13,7 @@ Row = tuple[str, str]
 
 
 def summary_rows(ds: "xr.Dataset", units: Units) -> list[Row]:
-    """The figures of a run, most telling first. Reads only the last record."""
+    """The figures of a run, most telling first. It holds no whole field in memory."""
     last = ds.isel(time=-1)
     length = units.length.format(float(ds["cell_length"].sum()))
     duration = units.time.format(float(last["time"]))
@@ -25,11 +26,52 @@ def summary_rows(ds: "xr.Dataset", units: Units) -> list[Row]:
     # A dimensionless density is a share of the jam density, so its integral is no count of vehicles.
     digits = ",.0f" if units.density.symbol else ".4g"
     return [
+        *_answers(ds.traffic.summary(), units, digits),
+        *_waves(ds, units),
         ("Vehicles", ", ".join(f"{float(count):z{digits}} {name}" for name, count in counts.items())),
         ("Road", f"{length} in {ds.sizes['x']:,} cells"),
         ("Time", f"{duration} in {ds.sizes['time']:,} records"),
         ("Model", f"{ds.attrs['model']}, {ds.attrs['vehicle_steps']:,} vehicle-steps"),
     ]
+
+
+def _answers(figures: dict[str, float], units: Units, digits: str) -> list[Row]:
+    """How much delay, how long a queue, when it cleared, and who never got in."""
+    delay, spent = figures["total_delay"], figures["total_time"]
+    if units.time.symbol:
+        hours = delay / HOUR
+        lost = (
+            f"{hours:z{',.0f' if abs(hours) >= 100 else '.1f' if abs(hours) >= 10 else '.2f'}} vehicle-hours"
+        )
+    else:
+        lost = f"{round(delay, 9):z.4g}"
+    if spent > 0:
+        lost += f", {100 * delay / spent:z.0f} % of the time spent"
+
+    queue, unserved = "none", f"{figures['unserved_demand']:z{digits}}"
+    if figures["longest_queue"] > 0:
+        when = units.time.format(figures["longest_queue_time"])
+        queue = f"{units.length.format(figures['longest_queue'])} at {when}"
+    if units.density.symbol:
+        unserved += " vehicle" if unserved == "1" else " vehicles"
+    waited = figures["most_waiting"] > 1e-6
+    if waited:
+        unserved += f" at the end, {figures['most_waiting']:{digits}} at most"
+
+    if math.isnan(figures["clearing_time"]):
+        cleared = "not by the end of the run"
+    elif waited or figures["longest_queue"] > 0:
+        cleared = f"at {units.time.format(figures['clearing_time'])}"
+    else:
+        cleared = "no queue formed"
+    return [("Delay", lost), ("Longest queue", queue), ("Cleared", cleared), ("Unserved demand", unserved)]
+
+
+def _waves(ds: "xr.Dataset", units: Units) -> list[Row]:
+    """A ring is run for its waves."""
+    speed = ds.traffic.wave_speed() if ds.attrs.get("ring") else math.nan
+    way = "upstream" if speed < 0 else "downstream"
+    return [] if math.isnan(speed) else [("Waves", f"{units.speed.format(abs(speed))} {way}")]
 
 
 def print_summary(title: str, rows: list[Row]) -> None:

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mesa_traffic.plots import panels
+from mesa_traffic.plots.features import mark_features
 from mesa_traffic.plots.style import MARGIN, add_heading, add_note, new_figure, style_axes
 from mesa_traffic.plots.tracks import Tracks, select_tracks
 from mesa_traffic.plots.units import Units, UnitSystem, units_for
@@ -42,6 +43,7 @@ def overview(ds: xr.Dataset, system: str = UnitSystem.METRIC) -> Figure:
     style_axes(colour_bar, y=units.speed.label("Speed"))
     tracks = select_tracks(ds, window)
     panels.draw_tracks(speed, tracks, ds.attrs["free_speed"], close_up)
+    mark_features(speed, ds, close_up)
     add_note(speed, _tracks_note(tracks))
 
     panels.draw_activity(activity, ds, units)
@@ -57,7 +59,7 @@ def _subtitle(ds: xr.Dataset, units: Units) -> str:
     lanes = f"{most:g}" if fewest == most else f"{fewest:g} to {most:g}"
     length = units.length.format(float(ds["cell_length"].sum()))
     road = "ring" if ds.attrs.get("ring") else "road"
-    duration = units.time.format(float(ds["time"][-1]))
+    duration = units.time.format(float(ds["time"][-1] - ds["time"][0]))
     parts = [
         f"{length} {road}" if units.length.symbol else f"{road} of length {length}",
         f"{lanes} {'lane' if most == 1 else 'lanes'}",

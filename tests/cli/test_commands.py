@@ -53,7 +53,11 @@ def test_run_writes_what_the_model_gives_with_a_picture_and_a_summary():
     xr.testing.assert_identical(stored, RoadModel("short.toml", rng=7, **{"driver.time_gap": "1.2 s"}).run())
     assert stored.attrs["complete"] == 1 and stored.sizes["obs"] > 0
     assert imread("outputs/short.png").std() > 0.02
-    assert sorted(path.name for path in Path("outputs").iterdir()) == ["short.nc", "short.png"]
+    assert sorted(path.name for path in Path("outputs").iterdir()) == [
+        "short.detectors.csv",
+        "short.nc",
+        "short.png",
+    ]
     assert answer.stdout.startswith("[bold]Tolls[/red] of $5 or $6\n")
     assert "90 entered" in answer.stdout  # 1080 veh/h for 5 min
     assert "Simulating" not in answer.stderr

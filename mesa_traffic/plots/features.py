@@ -1,0 +1,122 @@
+"""Mark what stands along the road on a time-space panel."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from mesa_traffic.dataset.road import stored_scenario, stored_value
+from mesa_traffic.plots.style import BARRIER, INK, MUTED
+from mesa_traffic.plots.units import Units
+from mesa_traffic.plots.window import cell_edges
+
+MOST_PLACES = 24  # more lines than this would hide the traffic
+MOST_CYCLES = 150  # of a signal, that can be told apart
+LABEL_HEIGHT = 0.05  # of the panel
+
+
+def mark_features(ax: Axes, ds: xr.Dataset, units: Units) -> None:
+    """Dotted lines at fixed features, bars where the road is closed or a light is red, and slow vehicles."""
+    tables = stored_scenario(ds)
+    (low, high), period = ax.get_ylim(), np.multiply(ax.get_xlim(), units.time.size)
+    places: dict[float, list[str]] = {}
+    for x, name in sorted(_places(ds, tables, units)):
+        if low <= units.length.of(x) <= high:
+            places.setdefault(round(units.length.of(x), 9), []).append(name)
+    if len(places) <= MOST_PLACES:
+        _label(ax, places)
+    style: dict[str, Any] = {
+        "color": BARRIER,
+        "solid_capstyle": "butt",
+        "path_effects": [withStroke(linewidth=3.6, foreground="white")],
+        "scalex": False,
+        "scaley": False,
+    }
+    if bars := list(_bars(tables, *period)):
+        time = np.ravel([(start, end, np.nan) for _, start, end in bars]).clip(*period)
+        ax.plot(units.time.of(time), units.length.of(np.repeat([bar[0] for bar in bars], 3)), lw=2.4, **style)
+    for track in ds["slow_vehicle_x"].transpose(..., "time").values if "slow_vehicle_x" in ds else ():
+        lapped = np.diff(track, prepend=-np.inf) < 0
+        ax.plot(
+            units.time.of(ds["time"].values), units.length.of(np.where(lapped, np.nan, track)), lw=2, **style
+        )
+
+
+def _places(ds: xr.Dataset, tables: dict[str, Any], units: Units) -> Iterator[tuple[float, str]]:
+    lanes, edges = ds["lanes"].values, cell_edges(ds)
+    for cell in np.flatnonzero(np.diff(lanes)):
+        yield (
+            edges[cell + 1],
+            f"{lanes[cell]:g} to {lanes[cell + 1]:g} lanes".replace("to 1 lanes", "lanes to 1"),
+        )
+    for kind in ("on_ramp", "off_ramp", "signal"):
+        for table in tables.get(kind, []):
+            yield stored_value(table, "at"), kind.replace("_", "-")
+    for table in tables.get("section", []):
+        if "speed_limit" in table:
+            limit = stored_value(table, "speed_limit")
+            yield (
+                stored_value(table, "from"),
+                "variable limit" if math.isnan(limit) else f"limit {units.speed.format(limit)}",
+            )
+    for at, shut in {(stored_value(table, "at"), table.get("lanes")) for table in _closures(tables)}:
+        yield at, "closure" if shut is None else f"closure of {shut} {'lane' if shut == 1 else 'lanes'}"
+
+
+def _closures(tables: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Those of the scenario and those ordered during the run, each up to the order that reopens it."""
+    actions = tables.get("action", [])
+    closures = list(tables.get("closure", []))
+    for action in actions:
+        if action.get("do") == "close":
+            start = stored_value(action, "time")
+            closures.append(
+                action | {"start": start, "end": start + stored_value(action, "duration", math.inf)}
+            )
+    for closure in closures:
+        start, at = stored_value(closure, "start", 0), stored_value(closure, "at")
+        reopened = [
+            stored_value(action, "time")
+            for action in actions
+            if action.get("do") == "reopen"
+            and stored_value(action, "at", at) == at
+            and stored_value(action, "time") > start
+        ]
+        yield closure | {"start": start, "end": min([stored_value(closure, "end", math.inf), *reopened])}
+
+
+def _bars(tables: dict[str, Any], first: float, last: float) -> Iterator[tuple[float, float, float]]:
+    """Position, start and end of each closure and red light."""
+    for closure in _closures(tables):
+        yield stored_value(closure, "at"), closure["start"], closure["end"]
+    for signal in tables.get("signal", []):
+        at, cycle, green, offset = (
+            stored_value(signal, key, 0) for key in ("at", "cycle", "green", "offset")
+        )
+        if last - first <= MOST_CYCLES * cycle:
+            for start in np.arange(first - (first - offset) % cycle, last, cycle):
+                yield at, start + green, start + cycle
+
+
+def _label(ax: Axes, places: dict[float, list[str]]) -> None:
+    low, high = ax.get_ylim()
+    height = -math.inf
+    for x, names in places.items():
+        ax.axhline(x, color=MUTED, lw=0.7, ls=(0, (1, 3)))
+        height = max(min((x - low) / (high - low) + 0.012, 1 - LABEL_HEIGHT), height + LABEL_HEIGHT)
+        ax.text(
+            0.005,
+            height,
+            ", ".join(names),
+            transform=ax.transAxes,
+            va="bottom",
+            size=8.5,
+            color=INK,
+            clip_on=True,
+            parse_math=False,
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.2},
+        )
