@@ -32,3 +32,26 @@ def on_road(ds):
 def distance(one, other):
     """The sum of absolute density differences over all records."""
     return float(np.abs(one.density.values - other.density.values).sum())
+
+
+def steady(flow):
+    """The ``[traffic]`` keys of a road that carries ``flow`` veh/h from the start."""
+    return {"initial_flow": f"{flow} veh/h", "inflow": f"{flow} veh/h"}
+
+
+def hourly(counts, start, end):
+    """The mean flow, in veh/h, of a cumulative count between two records."""
+    return float(counts.sel(time=end) - counts.sel(time=start)) / (end - start) * 3600
+
+
+def agent_rows(ds):
+    """One row for each agent in each record, with the columns id, time, x and speed."""
+    names = ("id", "time", "x", "speed")
+    return ds[[f"vehicle_{name}" for name in names]].to_dataframe().set_axis(names, axis=1)
+
+
+def assert_balanced(ds):
+    held = on_road(ds)
+    scale = held[0] + float(ds.entered[-1]) + 1e-6
+    np.testing.assert_allclose(held[0] + ds.entered - ds.exited, held, rtol=0, atol=1e-9 * scale)
+    assert (ds.density >= 0).all() and (ds.density <= ds.jam_density).all() and (ds.speed >= 0).all()

@@ -85,6 +85,8 @@ def _obey(rules: Record, grid: Grid, link: Record, cars: Records, gate: Record, 
             # Or better: with the least effort that brings it to the line just as its turn comes.
             turn = min(owed / gate.rate, 3 * distance / speed if speed > 0 else math.inf)
             allowed = max(allowed, (distance / turn - speed) / max(turn / 3, substep))
+            if owed <= 1 and not rules.first_order:  # being early by part of a turn is no emergency
+                allowed = max(allowed, -rules.braking)
         car.acceleration = min(car.acceleration, allowed)
         if wait < substep * (1 - 1e-9) and (shut or owed > 1 + gate.rate * substep):
             room = max(distance + gate.speed * substep - 1e-3 * spacing, 0.0)
