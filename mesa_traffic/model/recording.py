@@ -11,7 +11,7 @@ from mesa_traffic import __version__
 from mesa_traffic.model.build import Places
 from mesa_traffic.model.collector import RecordCollector
 from mesa_traffic.model.readings import detector_readings
-from mesa_traffic.model.variables import VARIABLES
+from mesa_traffic.model.variables import FIGURES, VARIABLES
 from mesa_traffic.numerics.engine import Engine
 from mesa_traffic.numerics.state import Floats
 from mesa_traffic.scenario.schema import FORMAT_VERSION, Action
@@ -37,7 +37,7 @@ class _Reporter:
 class Recorder:
     """Reads the engine in the user's units."""
 
-    def __init__(self, engine: Engine, places: Places) -> None:
+    def __init__(self, engine: Engine, places: Places, seed: int) -> None:
         self.engine, self.places, self.scenario = engine, places, places.scenario
         settings, mesh, grid = self.scenario.settings, self.scenario.mesh, engine.state.grid
         self.x = mesh.edges[:-1] + mesh.lengths / 2
@@ -50,9 +50,12 @@ class Recorder:
         self.first_count = grid.count.copy()
         self.on_ramps = [places.junction_at(ramp.at) for ramp in settings.on_ramp]
         self.off_ramps = [places.junction_at(ramp.at) for ramp in settings.off_ramp]
-        self.longest_queue, self.clearing_time = 0.0, 0.0
+        self.longest_queue, self.longest_queue_time = 0.0, math.nan
+        self.clearing_time, self.most_waiting = 0.0, 0.0
+        self.keeps_records = True  # if not, only the last one is taken in full
         self.readings_from = 0.0  # earlier detector readings have been handed on
-        self.latest = self._record() | self._figures({"queue_length": 0.0, "waiting": 0.0})
+        record = self._record()
+        self.latest = {"seed": seed, **self._figures(record), **record}
         reporters = {name: _Reporter(self.latest, name) for name in self.latest}
         self.collector = RecordCollector(reporters, self.steps_taken)
 
@@ -68,9 +71,21 @@ class Recorder:
         return self.engine.state.grid.density[self.places.cells] * self.jam_density
 
     def collect(self, model: "RoadModel") -> None:
-        record = self._record()
-        self.latest.update(record, **self._figures(record))
-        self.collector.collect(model)
+        if self.keeps_records or self.steps_taken() >= self.scenario.timing.steps:
+            record = self._record()
+            self.latest.update(record, **self._figures(record))
+            self.collector.collect(model)
+        else:
+            self._figures(self._queues(self.engine.observe()[0][self.places.cells]))
+
+    def _queues(self, speed: Any) -> dict[str, float]:
+        grid, junctions = self.engine.state.grid, self.engine.state.features.junctions
+        limits = np.fmin(grid.sections["limit"], self.engine.rules["free_speed"])
+        queued = speed < limits[grid.section_of[self.places.cells]] * (0.5 - 1e-9)
+        return {
+            "waiting": float((junctions["queue"] * self.per_volume).sum()),
+            "queue_length": float(self.scenario.mesh.lengths[queued].sum()),
+        }
 
     def _record(self) -> dict[str, Any]:
         engine, cells, lengths = self.engine, self.places.cells, self.scenario.mesh.lengths
@@ -81,7 +96,6 @@ class Recorder:
             engine.state.features,
         )
         speed, active = (values[cells] for values in engine.observe())
-        limit = np.fmin(grid.sections["limit"], rules["free_speed"])[grid.section_of[cells]]
         passed = grid.count - self.first_count
         distance = (passed[:-1] + passed[1:])[cells] * self.cell_per_label * lengths / 2
         total_time = float(rules["time_on_road"] + rules["time_waiting"]) * self.per_volume
@@ -100,8 +114,7 @@ class Recorder:
             "active": active,
             "entered": float(entered.sum()),
             "exited": float(exited.sum()),
-            "waiting": float(queue.sum()),
-            "queue_length": float(lengths[speed < limit * (0.5 - 1e-9)].sum()),
+            **self._queues(speed),
             "total_time": total_time,
             "total_distance": float(distance.sum()),
             "total_delay": total_time - float((distance / self.free_speed).sum()),
@@ -123,15 +136,22 @@ class Recorder:
 
     def _figures(self, record: dict[str, Any]) -> dict[str, Any]:
         """The run's figures so far, which each row of a batch run carries."""
-        self.longest_queue = max(self.longest_queue, record["queue_length"])
+        if record["queue_length"] > self.longest_queue:
+            self.longest_queue, self.longest_queue_time = record["queue_length"], self.clock
+        self.most_waiting = max(self.most_waiting, record["waiting"])
         if record["queue_length"] > 0 or record["waiting"] > 1e-6 * self.per_label[0]:
             self.clearing_time = math.nan
         elif math.isnan(self.clearing_time):
             self.clearing_time = self.clock
         return {
+            "complete": self.steps_taken() >= self.scenario.timing.steps,
             "longest_queue": self.longest_queue,
+            "longest_queue_time": self.longest_queue_time,
             "clearing_time": self.clearing_time,
+            "unserved_demand": record["waiting"],
+            "most_waiting": self.most_waiting,
             "vehicle_steps": int(self.engine.rules["vehicle_steps"]),
+            "out_of_bounds": bool(self.engine.rules["worst_density"]),
         }
 
     def dataset(self, seed: int, actions: list[Action], *, up_to_now: bool) -> "xr.Dataset":
@@ -202,6 +222,15 @@ class Recorder:
             "guard_count": int(rules["guard_count"]),
             "complete": int(rules["steps"] >= scenario.timing.steps and not rules["diverged"]),
         }
+
+
+def final_figures(model: "RoadModel") -> dict[str, float]:
+    """Run what is left of a model without keeping its records, and return the figures that sum it up."""
+    recorder, last = model._recorder, model.config.timing.steps
+    recorder.keeps_records = False
+    while model._steps_taken < last:
+        model._leap(last)
+    return {name: float(recorder.latest[name]) for name in FIGURES}
 
 
 def stream(model: "RoadModel") -> Iterator["xr.Dataset"]:

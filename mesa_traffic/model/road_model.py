@@ -1,7 +1,5 @@
 """The Mesa model."""
 
-import numbers
-import secrets
 import warnings
 from collections import deque
 from typing import TYPE_CHECKING, Any
@@ -14,6 +12,7 @@ from mesa_traffic.errors import InputError, SimulationError
 from mesa_traffic.model.build import build
 from mesa_traffic.model.control import carry_out
 from mesa_traffic.model.recording import Recorder
+from mesa_traffic.model.seeds import chosen_seed
 from mesa_traffic.model.vehicle import Vehicle
 from mesa_traffic.scenario import units
 from mesa_traffic.scenario.actions import called
@@ -38,7 +37,7 @@ class RoadModel(mesa.Model):
     """
 
     def __init__(self, config: Config = "incident", *, rng: Any = None, **overrides: Any) -> None:
-        self._seed_used = _seed(overrides.pop("seed", None) if rng is None else rng)
+        self._seed_used = chosen_seed(rng, overrides.pop("seed", None))
         self.config = load(config, overrides)
         self._handles: dict[int, Vehicle] = {}
         self._row_cache: dict[int, int] | None = {}
@@ -49,7 +48,7 @@ class RoadModel(mesa.Model):
         self._planned = deque(sorted(self.config.settings.action, key=lambda action: action.time))
         self._actions: list[Action] = []
         self._leapt_to, self._has_events, self._warned = 0, False, False
-        self._recorder = Recorder(self._engine, self._places)
+        self._recorder = Recorder(self._engine, self._places, self._seed_used)
         self.datacollector = self._recorder.collector
         self._recorder.collect(self)
 
@@ -258,14 +257,3 @@ class RoadModel(mesa.Model):
         if self._handles.get(vehicle.unique_id) is vehicle:
             self.deregister_agent(self._handles.pop(vehicle.unique_id))
             self._handles_current = False
-
-
-def _seed(rng: Any) -> int:
-    """A seed that a result can store."""
-    if rng is None:
-        return secrets.randbelow(2**31)
-    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
-        return int(np.random.default_rng(rng).integers(2**63))
-    if isinstance(rng, bool) or not isinstance(rng, numbers.Integral) or not 0 <= int(rng) < 2**63:
-        raise InputError(f"The seed is {units.shown(rng)}. Give a whole number from 0 to 2^63 - 1.")
-    return int(rng)

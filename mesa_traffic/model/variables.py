@@ -55,3 +55,19 @@ VARIABLES = {
     "vehicle_age": Variable(_OBS, "s", "time since the vehicle became active"),
     "vehicle_is_leader": Variable(_OBS, "1", "whether the vehicle leads a platoon of active vehicles"),
 }
+
+# What sums up a run: in each row of `mesa.batch_run`, and along the dimensions of a sweep.
+FIGURES = {
+    "total_delay": Variable((), "s", "time lost by all vehicles against an empty road"),
+    "longest_queue": Variable((), "m", "greatest length of road at under half the speed limit"),
+    "longest_queue_time": Variable((), "s", "elapsed time at the longest queue"),
+    "clearing_time": Variable((), "s", "elapsed time from which nobody queues or waits"),
+    "unserved_demand": Variable((), "1", "vehicles still waiting to enter at the end"),
+    "most_waiting": Variable((), "1", "most vehicles waiting to enter at one time"),
+    "total_time": Variable((), "s", "time spent by all vehicles, on the road and waiting to enter"),
+    "total_distance": Variable((), "m", "distance driven by all vehicles"),
+    "entered": Variable((), "1", "vehicles that entered, ramps included"),
+    "exited": Variable((), "1", "vehicles that left, ramps included"),
+    "vehicle_steps": Variable((), "1", "active vehicles summed over the steps"),
+    "out_of_bounds": Variable((), "1", "whether density ever left the range from 0 to jam density"),
+}

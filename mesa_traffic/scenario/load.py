@@ -43,7 +43,14 @@ def source(config: Config) -> tuple[str, str, dict[str, Any]]:
         return "scenario", config, files.parse(config, "scenario")
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"A scenario is a built-in name, a path or a dict, not a {type(config).__name__}.")
-    path = files.find(os.fspath(config))
+    try:
+        path = files.find(os.fspath(config))
+    except InputError as error:
+        if config not in Settings.model_fields:
+            raise
+        raise InputError(
+            f"{error} If mesa.batch_run took this key from your dict, put the dict in a list: [scenario]."
+        ) from None
     text, name = files.read(path), os.fspath(config)
     tables = files.parse(text, name)
     _anchor(tables, path.parent)

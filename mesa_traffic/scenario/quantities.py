@@ -58,6 +58,19 @@ class Table(BaseModel):
     def gives(self, key: str) -> bool:
         return key in self.model_fields_set
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickle cannot find a class such as ``Change[Flow]`` by its name, so it is told both parts."""
+        generic = self.__pydantic_generic_metadata__
+        if generic["origin"] is None:
+            return super().__reduce_ex__(protocol)
+        (value,) = generic["args"]
+        kind = next(name for name, known in globals().items() if known is value)
+        return _blank, (generic["origin"], kind), self.__getstate__()
+
+
+def _blank(origin: Any, kind: str) -> Table:
+    return object.__new__(origin[globals()[kind]])
+
 
 def _is_dimensionless(info: ValidationInfo | SerializationInfo) -> bool:
     return bool(info.context and info.context["dimensionless"])
