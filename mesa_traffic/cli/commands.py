@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 from mesa_traffic import __version__
-from mesa_traffic.cli import plot, run, scenarios
+from mesa_traffic.cli import plot, reproduce, run, scenarios
 from mesa_traffic.cli.failures import plain_failures
 
 COMMANDS: list[Callable[..., None]] = [
     run.run,
     scenarios.scenarios,
     plot.plot,
+    reproduce.reproduce,
 ]
 
 app = typer.Typer(
