@@ -38,10 +38,8 @@ def resolve_driver(settings: Settings) -> Driving:
         traffic.diagram = "greenshields"
     diagram = None if traffic.diagram is None else _diagram(traffic.diagram)
 
-    # The ARZ equations take the keys of the law that tends to them, whichever law gives their diagram.
-    fluid = LAWS["arz"].parameters if settings.model == "arz" else {}
-    values, table = _values(settings, {**fluid, **(diagram.parameters if diagram else {}), **law.parameters})
-    if fluid and not 0 < values["reference_speed"] <= 1000 * values["free_speed"]:
+    values, table = _values(settings, _keys_in_use(settings))
+    if settings.model == "arz" and not 0 < values["reference_speed"] <= 1000 * values["free_speed"]:
         raise Problem("driver.reference_speed", "must be above zero, and at most 1000 times the free speed.")
     grid = _checked(bind(diagram.speed, values), settings) if diagram else None
     if grid and follows_grid:
@@ -54,6 +52,18 @@ def resolve_driver(settings: Settings) -> Driving:
     if not _tried("driver.law", lambda: driving.longest_substep) > 0:
         raise Problem("driver.law", "the law is not finite in steady traffic. Check its parameters.")
     return driving
+
+
+def _keys_in_use(settings: Settings) -> dict[str, Parameter]:
+    # The ARZ equations take the keys of the law that tends to them, whichever law gives their diagram.
+    fluid = LAWS["arz"].parameters if settings.model == "arz" else {}
+    diagram = {} if settings.traffic.diagram is None else _diagram(settings.traffic.diagram).parameters
+    return {**fluid, **diagram, **_law(settings.driver.law).parameters}
+
+
+def unused_keys(settings: Settings) -> list[str]:
+    """The keys of a resolved ``[driver]`` table that belong to other laws."""
+    return sorted((settings.driver.model_extra or {}).keys() - _keys_in_use(settings).keys())
 
 
 def by_density(knots: list[Knot[float]], settings: Settings, key: str) -> Table:

@@ -9,6 +9,7 @@ import tomli_w
 
 from mesa_traffic.physics.driving import Driving, Table
 from mesa_traffic.scenario.actions import check_action
+from mesa_traffic.scenario.caveats import caveats
 from mesa_traffic.scenario.driver import by_density, resolve_driver
 from mesa_traffic.scenario.ends import Ends, open_ends
 from mesa_traffic.scenario.features import check_features, lanes_at
@@ -118,6 +119,7 @@ def resolve(settings: Settings) -> Scenario:
             initial = measured_start(settings, driving.diagram, mesh, stations)
     else:
         ends = open_ends(settings, driving.diagram, mesh, initial)
+    notes += caveats(settings, driving, mesh, initial)
     theta = by_density(settings.coupling.theta, settings, "coupling.theta")
     return Scenario(settings, driving, mesh, timing, initial, ends, theta, tuple(notes))
 
