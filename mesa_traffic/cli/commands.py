@@ -7,13 +7,16 @@ from typing import Annotated
 import typer
 
 from mesa_traffic import __version__
-from mesa_traffic.cli import plot, reproduce, run, scenarios
+from mesa_traffic.cli import plot, reproduce, run, scenarios, sweep
+from mesa_traffic.cli.app import app as browser_app
 from mesa_traffic.cli.failures import plain_failures
 
 COMMANDS: list[Callable[..., None]] = [
     run.run,
     scenarios.scenarios,
     plot.plot,
+    browser_app,
+    sweep.sweep,
     reproduce.reproduce,
 ]
 

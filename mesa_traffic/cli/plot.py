@@ -12,7 +12,7 @@ from mesa_traffic.plots.units import UnitSystem
 
 
 def plot(
-    result: Annotated[Path, typer.Argument(metavar="FILE.nc", help="The result of a run.")],
+    result: Annotated[Path, typer.Argument(metavar="FILE.nc", help="The result of a run or a sweep.")],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="PICTURE", help="A .png, .pdf or .svg; by default FILE.png."),
@@ -26,16 +26,16 @@ def plot(
 def draw_overview(result: Path, units: UnitSystem, picture: Path | None = None) -> Path:
     """Save a result file's overview, beside it unless `picture` is given, and return the picture's path."""
     from mesa_traffic.dataset.reading import damaged, open_result
+    from mesa_traffic.dataset.sweeps import is_sweep
+    from mesa_traffic.plots import sweep
     from mesa_traffic.plots.overview import missing_for_overview, overview
     from mesa_traffic.plots.saving import save_figure
 
     with open_result(result) as ds:
-        if missing := missing_for_overview(ds):
-            raise InputError(
-                f"{result} lacks {', '.join(missing)}. Plot a file as 'mesa-traffic run' wrote it."
-            )
+        if missing := sweep.missing_for_summary(ds) if is_sweep(ds) else missing_for_overview(ds):
+            raise InputError(f"{result} lacks {', '.join(missing)}. Plot a file as mesa-traffic wrote it.")
         try:
-            figure = overview(ds, units)
+            figure = sweep.summary(ds, units) if is_sweep(ds) else overview(ds, units)
         except RuntimeError as error:
             # Values are read late, so damage among them shows only now.
             if str(error).startswith("NetCDF"):

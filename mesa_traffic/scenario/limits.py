@@ -14,6 +14,15 @@ LIMITS = {
     "features of one kind": 10_000,
 }
 
+SWEEP_LIMITS = {
+    "runs": 100_000,
+    "keys": 20,
+    "jobs per core": 4,
+    "field values of one run": 50_000_000,
+    "field values in all": 5_000_000_000,
+    "field values in memory": 250_000_000,
+}
+
 
 def within(what: str, count: float, key: str, mend: str) -> None:
     """Refuse a run that needs more of ``what`` than its limit."""

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -19,28 +19,38 @@ Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 _FILE_KEYS = ("detectors", "probes", "metadata", "network")
 
 
+class Source(NamedTuple):
+    """A scenario as written, which can be loaded with one set of overrides after another."""
+
+    name: str  # for messages
+    text: str  # if it has one
+    tables: dict[str, Any]
+
+    def load(self, overrides: Mapping[str, Any]) -> Scenario:
+        try:
+            tables = overridden(self.tables, overrides)
+            _anchor(tables, Path.cwd())
+            return resolve(_validated(tables))
+        except Problem as problem:
+            place = _place(self.name, self.text, problem.key, overrides)
+            raise InputError(f"{place}: {problem.message}") from None
+
+
 def load(config: Config, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """A checked scenario from a built-in name, a path, TOML text or nested tables, and dotted overrides."""
-    overrides = overrides or {}
     if isinstance(config, Scenario) and not overrides:
         return config
-    name, text, tables = source(config)
-    try:
-        tables = overridden(tables, overrides)
-        _anchor(tables, Path.cwd())
-        return resolve(_validated(tables))
-    except Problem as problem:
-        raise InputError(f"{_place(name, text, problem.key, overrides)}: {problem.message}") from None
+    return source(config).load(overrides or {})
 
 
-def source(config: Config) -> tuple[str, str, dict[str, Any]]:
-    """A scenario's name for messages, its text if it has one, and its tables as written."""
+def source(config: Config) -> Source:
+    """Find and parse a scenario, without checking it."""
     if isinstance(config, Scenario):
-        return "scenario", "", config.tables()
+        return Source("scenario", "", config.tables())
     if isinstance(config, Mapping):
-        return "scenario", "", dict(config)
+        return Source("scenario", "", dict(config))
     if isinstance(config, str) and "\n" in config:
-        return "scenario", config, files.parse(config, "scenario")
+        return Source("scenario", config, files.parse(config, "scenario"))
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"A scenario is a built-in name, a path or a dict, not a {type(config).__name__}.")
     try:
@@ -54,7 +64,12 @@ def source(config: Config) -> tuple[str, str, dict[str, Any]]:
     text, name = files.read(path), os.fspath(config)
     tables = files.parse(text, name)
     _anchor(tables, path.parent)
-    return name, text, tables
+    return Source(name, text, tables)
+
+
+def data_files(scenario: Scenario) -> list[Path]:
+    """The files that its ``[data]`` table names."""
+    return [Path(name) for key in _FILE_KEYS for name in getattr(scenario.settings.data, key, [])]
 
 
 def _anchor(tables: dict[str, Any], folder: Path) -> None:

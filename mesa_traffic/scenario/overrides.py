@@ -1,10 +1,12 @@
 """Dotted settings, such as ``closure.0.end``, laid over a scenario's tables."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 from mesa_traffic.scenario.problem import Problem
 from mesa_traffic.scenario.schema import FEATURES, RIVALS
+from mesa_traffic.scenario.units import as_text
 
 
 def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,15 +33,39 @@ def _copied(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") and not hasattr(value, "units") else value
 
 
-def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
-    parts = key.replace("[", ".").replace("]", "").split(".")
+def plain(value: Any) -> Any:
+    """A copy that TOML can hold: quantities and paths become text, and a function becomes its name."""
+    value = as_text(_copied(value))
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [plain(entry) for entry in value]
+    if callable(value):
+        return f"python:{getattr(value, '__name__', type(value).__name__)}"
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def key_parts(key: str) -> list[str]:
+    """A key in full: closure.end means closure.0.end, where there is no more than one closure."""
+    parts = _split(key)
     if parts[0] in FEATURES and len(parts) > 1 and not parts[1].isdecimal():
-        # closure.end means closure.0.end where there is no more than one closure.
+        parts.insert(1, "0")
+    return parts
+
+
+def _split(key: str) -> list[str]:
+    return key.replace("[", ".").replace("]", "").split(".")
+
+
+def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
+    parts = key_parts(key)
+    if len(parts) > len(_split(key)):
         entries = tables.get(parts[0], [])
         if isinstance(entries, list) and len(entries) > 1:
-            example = ".".join([parts[0], "0", *parts[1:]])
+            example = ".".join(parts)
             raise Problem(key, f"there are {len(entries)} of these. Say which, counting from 0: {example}.")
-        parts.insert(1, "0")
     place: Any = tables
     for depth, part in enumerate(parts):
         last = depth == len(parts) - 1

@@ -4,9 +4,10 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,18 @@ def _registry() -> Any:
     return pint.UnitRegistry(_DEFINITIONS.strip().splitlines())  # type: ignore[arg-type]
 
 
+class _Unit(NamedTuple):
+    size: float  # in SI
+    powers: tuple[int, int]  # of length and time
+    udunits: str  # its spelling in a netCDF file, where a vehicle counts as 1
+
+
+_UDUNITS = {"vehicle": "", "hertz": "s-1", "kph": "km h-1", "mph": "mi h-1", "vph": "h-1"}
+
+
 @lru_cache(maxsize=256)
-def _unit(text: str) -> tuple[float, tuple[int, int]] | None:
-    """A unit's size in SI and its powers of length and time, or None if it is not one."""
+def _unit(text: str) -> _Unit | None:
+    """The unit that some text names, if any."""
     text = re.sub(r"\s*([/*^])\s*", r"\1", text.replace(" per ", "/"))
     text = re.sub(r"(?<=[a-z])(-?\d)", r"^\1", text)
     if not _UNIT.fullmatch(text):
@@ -71,10 +81,28 @@ def _unit(text: str) -> tuple[float, tuple[int, int]] | None:
     from pint.errors import PintError
 
     try:
-        size = registry.Quantity(1.0, "1" + text if text.startswith("/") else text).to_root_units()
+        one = registry.Quantity(1.0, "1" + text if text.startswith("/") else text)
+        size = one.to_root_units()
     except (PintError, ValueError):
         return None
-    return float(size.magnitude), (size.dimensionality["[length]"], size.dimensionality["[time]"])
+    terms = []
+    for name, power in one.unit_items():
+        for term in _UDUNITS.get(name, registry.get_symbol(name)).split():
+            symbol, inverse, _ = term.partition("-1")
+            exponent = -power if inverse else power
+            terms.append(symbol if exponent == 1 else f"{symbol}{exponent:g}")
+    powers = (size.dimensionality["[length]"], size.dimensionality["[time]"])
+    return _Unit(float(size.magnitude), powers, " ".join(terms) or "1")
+
+
+def as_text(value: Any) -> Any:
+    """A pint quantity of the user's as text. Any other value stays as it is."""
+    is_quantity = hasattr(value, "magnitude") and hasattr(value, "units")
+    return f"{value.magnitude} {value.units:~C}" if is_quantity else value
+
+
+def _normalized(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip().lower()
 
 
 def number(value: object) -> float:
@@ -92,14 +120,13 @@ def to_si(value: object, kind: str | None, *, dimensionless: bool = False) -> fl
         if isinstance(value, str):
             raise ValueError(f'{shown(value)} is text, but units = "dimensionless". Write a plain number.')
         return number(value)
-    if hasattr(value, "magnitude") and hasattr(value, "units"):  # a pint quantity of the user's
-        value = f"{value.magnitude} {value.units:~C}"
+    value = as_text(value)
     usual = KINDS[kind or "length"].usual
     if not isinstance(value, str):
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise ValueError(f'{shown(value)} is not a {kind}. Write a number and a unit: "10 {usual[0]}".')
         value = f"{number(value):.12g}"
-    text = unicodedata.normalize("NFKC", value).replace("\N{MINUS SIGN}", "-").strip().lower()
+    text = _normalized(value)
     if re.match(r"[-+]?\d+(,| )\d", text):
         raise ValueError(f"{shown(value)} is ambiguous. Use a decimal point, and no thousands separator.")
     found = _QUANTITY.fullmatch(text)
@@ -109,12 +136,33 @@ def to_si(value: object, kind: str | None, *, dimensionless: bool = False) -> fl
         choices = " or ".join(f'"{found[1]} {unit}"' for unit in usual[:2])
         raise ValueError(f"{found[1]} needs a unit. Write {choices}, in quotes.")
     unit = _unit(found[2])
-    if unit is None or (kind and unit[1] != (KINDS[kind].length, KINDS[kind].time)):
+    if unit is None or (kind and unit.powers != (KINDS[kind].length, KINDS[kind].time)):
         raise ValueError(f"'{found[2][:40]}' is not a unit of {kind or 'any kind'}. Use {', '.join(usual)}.")
-    size = number(float(found[1].replace("_", "")) * unit[0])
+    size = number(float(found[1].replace("_", "")) * unit.size)
     # 108 km/h is 30 m/s, not 30.000000000000004: a last digit must not add a cell or a step.
     tidy = float(f"{size:.12g}")
-    return tidy if unit[0] != 1 and math.isclose(size, tidy, rel_tol=1e-15) else size
+    return tidy if unit.size != 1 and math.isclose(size, tidy, rel_tol=1e-15) else size
+
+
+class Measured(NamedTuple):
+    numbers: list[float]
+    written: str
+    udunits: str
+
+
+def in_first_unit(values: Sequence[object]) -> Measured | None:
+    """Quantities as numbers in the unit of the first, or None unless all are quantities of one kind."""
+    measured: list[tuple[float, str, _Unit]] = []
+    for value in map(as_text, values):
+        found = _QUANTITY.fullmatch(_normalized(value)) if isinstance(value, str) else None
+        if not found or not found[2] or not (unit := _unit(found[2])):
+            return None
+        measured.append((float(found[1].replace("_", "")), found[2], unit))
+    _, written, first = measured[0]
+    if any(unit.powers != first.powers for *_, unit in measured):
+        return None
+    sizes = [float(f"{count * unit.size / first.size:.12g}") for count, _, unit in measured]
+    return Measured(sizes, written, first.udunits)
 
 
 def from_si(value: float, kind: str, *, dimensionless: bool = False) -> str | float:

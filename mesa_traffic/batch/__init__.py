@@ -1,0 +1,1 @@
+"""Sweeps: a grid of settings with replicates, run on Dask and gathered into one Dataset."""

@@ -1,0 +1,123 @@
+"""Every run of a sweep, checked before the first one starts."""
+
+import math
+import numbers
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from mesa_traffic.batch.axes import axes_from, grid_shape, label
+from mesa_traffic.batch.fields import FieldGrid, field_names
+from mesa_traffic.batch.packing import Packer
+from mesa_traffic.errors import InputError, SimulationError
+from mesa_traffic.scenario import units
+from mesa_traffic.scenario.load import Config, source
+from mesa_traffic.scenario.overrides import overridden, plain
+from mesa_traffic.scenario.resolve import Scenario
+
+_MOST_NOTES = 10
+
+
+class Plan:
+    """Runs are numbered along the grid, with the last key and then the replicate changing fastest.
+
+    The checked scenarios wait in a temporary file. So memory stays flat, and a file that is edited while
+    the sweep runs has no effect on it. Close the plan to let go of them.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        vary: Mapping[str, Iterable[Any]],
+        settings: Mapping[str, Any],
+        replicates: int,
+        fields: bool | Iterable[str],
+    ) -> None:
+        self.axes = axes_from(vary, settings)
+        self.replicates = counted(replicates, "replicates")
+        self.shape = grid_shape(self.axes, self.replicates)
+        self.runs = math.prod(self.shape)
+        self.combinations = self.runs // self.replicates
+        self.fields = FieldGrid(field_names(fields), self.runs)
+        self.notes: list[str] = []
+        self.solvers: set[str] = set()
+        self.title, self.dimensionless, self.digest = "", False, ""
+        self._source, self._settings = source(config), settings
+        self._packed = tempfile.TemporaryFile()  # noqa: SIM115
+        self._offsets = np.zeros(self.combinations + 1, np.int64)
+
+    def close(self) -> None:
+        self._packed.close()
+
+    def check(self, show: Callable[[float], None]) -> None:
+        """Load every combination, and raise an `InputError` at the first bad one."""
+        packer, noisy = Packer(), False
+        for number, values in enumerate(product(*(axis.values for axis in self.axes))):
+            scenario = self._load(number, values)
+            if number == 0:
+                self.title, self.dimensionless = scenario.title, scenario.settings.dimensionless
+            if scenario.settings.dimensionless != self.dimensionless:
+                raise InputError("units cannot be varied: a result has one system of units. Make two sweeps.")
+            noisy |= scenario.settings.driver.noise > 0 and scenario.model not in ("lwr", "arz")
+            self.notes = list(dict.fromkeys([*self.notes, *scenario.notes]))[:_MOST_NOTES]
+            self.solvers.add(scenario.solver)
+            self.fields.include(scenario)
+            self._keep(number, packer.pack(scenario))
+            show(number + 1)
+        if self.replicates > 1 and not noisy:
+            self.notes.append("The replicates will be identical: only vehicles with driver.noise are random.")
+        self.coordinates = {axis.name: axis.coordinate() for axis in self.axes}
+        packer.note((self.shape, self.fields.names))
+        self.digest = packer.digest
+
+    def _load(self, number: int, values: tuple[Any, ...]) -> Scenario:
+        varied = {axis.key: value for axis, value in zip(self.axes, values, strict=True)}
+        try:
+            return self._source.load({**self._settings, **varied})
+        except InputError as error:
+            where = f"\nThis is with {self.describe(number)}. Nothing has been run." if varied else ""
+            raise InputError(f"{error}{where}") from None
+
+    def _keep(self, number: int, packed: bytes) -> None:
+        try:
+            self._offsets[number + 1] = self._offsets[number] + self._packed.write(packed)
+            self._packed.flush()
+        except OSError as error:
+            raise SimulationError(
+                f"Cannot keep the scenarios in {tempfile.gettempdir()}: {error.strerror}. "
+                "Free some space, or name another folder in TMPDIR."
+            ) from None
+
+    def packed(self, combination: int) -> bytes:
+        start, end = self._offsets[combination : combination + 2].tolist()
+        self._packed.seek(start)
+        return self._packed.read(end - start)
+
+    def place(self, run: int) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(run, self.shape)))
+
+    def seed(self, run: int, sweep_seed: int) -> int:
+        """By the run's place, so values and replicates added at the end leave the other seeds as they are."""
+        state = np.random.SeedSequence(sweep_seed, spawn_key=self.place(run)).generate_state(1, np.uint64)
+        return int(state[0]) >> 16  # 15 digits at most, which survive a float and a spreadsheet
+
+    def describe(self, combination: int) -> str:
+        place = self.place(combination * self.replicates)
+        return ", ".join(
+            f"{axis.key} = {label(axis.values[index])[:80]}"
+            for axis, index in zip(self.axes, place, strict=False)
+        )
+
+    def shared_toml(self) -> str:
+        """What all runs have in common. Defaults stay out, since they may follow from a varied key."""
+        return tomli_w.dumps(plain(overridden(self._source.tables, self._settings)))
+
+
+def counted(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise InputError(f"{name} is {units.shown(value)}. Give a whole number, 1 or more.")
+    return int(value)

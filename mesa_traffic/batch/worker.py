@@ -1,0 +1,76 @@
+"""What a Dask worker does. Only bytes go in and out, which Dask passes on without looking into them."""
+
+import io
+import pickle
+import time
+import warnings
+import zlib
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mesa_traffic import __version__
+from mesa_traffic.errors import InputError, SimulationError
+from mesa_traffic.model.variables import VARIABLES
+
+if TYPE_CHECKING:
+    from mesa_traffic.model.road_model import RoadModel
+
+
+class Job(NamedTuple):
+    run: int
+    seed: int
+    scenario: bytes
+
+
+class Outcome(NamedTuple):
+    run: int
+    figures: dict[str, float]
+    fields: bytes = b""  # a compressed .npz file
+    failure: str = ""
+    seconds: float = 0.0
+
+
+def simulate(version: str, request: bytes) -> bytes:
+    """Pickled outcomes from pickled jobs and the names of the fields to keep."""
+    if version != __version__:
+        raise SimulationError(f"a worker has mesa-traffic {__version__}")
+    # Outside the runs, since a worker that lacks a library is no fault of theirs.
+    from mesa_traffic.model.recording import final_figures
+    from mesa_traffic.model.road_model import RoadModel
+
+    warnings.filterwarnings("ignore", "Density left the range")  # the figure out_of_bounds says it
+    jobs, names = pickle.loads(request)
+    outcomes = []
+    for job in jobs:
+        start = time.perf_counter()
+        try:
+            model = RoadModel(pickle.loads(zlib.decompress(job.scenario)), rng=job.seed)
+            fields = _fields(model, names) if names else b""
+            outcome = Outcome(job.run, final_figures(model), fields)
+        except Exception as error:
+            ours = isinstance(error, InputError | SimulationError)
+            reason = str(error) if ours else f"{type(error).__name__}: {error}"
+            outcome = Outcome(job.run, {}, failure=" ".join(reason.split())[:500])
+        outcomes.append(outcome._replace(seconds=time.perf_counter() - start))
+    return pickle.dumps(outcomes)
+
+
+def _fields(model: "RoadModel", names: tuple[str, ...]) -> bytes:
+    from mesa_traffic.model.recording import stream
+
+    arrays: dict[str, Any] = {}
+    growing: dict[str, list[Any]] = {name: [] for name in ("time", *names) if "time" in VARIABLES[name].dims}
+    for records in stream(model):
+        arrays = {name: records.variables[name].values for name in ("x", "cell_length")}
+        for name, parts in growing.items():
+            parts.append(records.variables[name].values)
+    arrays |= {name: np.concatenate(parts) for name, parts in growing.items()}
+    file = io.BytesIO()
+    np.savez(file, **arrays)
+    return zlib.compress(file.getbuffer(), 1)
+
+
+def unpacked_fields(fields: bytes) -> dict[str, np.ndarray]:
+    with np.load(io.BytesIO(zlib.decompress(fields)), allow_pickle=False) as arrays:
+        return dict(arrays)
