@@ -1,6 +1,7 @@
 """``ds.traffic``: the questions that a result can answer."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -182,11 +183,35 @@ class Traffic:
         """The overview picture, in ``"metric"`` or ``"us"`` units."""
         from mesa_traffic.plots.overview import missing_for_overview, overview
 
-        if units not in list(UnitSystem):
-            raise InputError(f'plot(units): {units!r} is unknown. Use "metric" or "us".')
+        _check_units(units, "plot")
         if missing := missing_for_overview(self._ds):
             raise InputError(f"plot: this result lacks {', '.join(missing)}.")
         return overview(self._ds, units)
+
+    def plot_queues(
+        self, units: str = "metric", *, against: Mapping[str, xr.Dataset] | None = None
+    ) -> "Figure":
+        """Queue length, vehicles waiting and travel time. ``against`` names other results to draw with them."""
+        from mesa_traffic.plots.queues import MOST_RUNS, Queues, queue_figure
+
+        _check_units(units, "plot_queues")
+        others = {} if against is None else against
+        if not isinstance(others, Mapping) or not all(isinstance(ds, xr.Dataset) for ds in others.values()):
+            raise InputError('plot_queues(against): give results by name, as in {"metered": other}.')
+        if len(others) >= MOST_RUNS:
+            raise InputError(f"plot_queues(against): give at most {MOST_RUNS - 1} results.")
+        runs = [("this run", self), *((str(name), Traffic(ds)) for name, ds in others.items())]
+        curves = [
+            Queues(
+                name,
+                run._ds["time"].values,
+                run.queue_length().values,
+                totals.waiting(run._ds),
+                run.travel_time().values,
+            )
+            for name, run in runs
+        ]
+        return queue_figure(self._ds, curves, units)
 
     @property
     def _dimensionless(self) -> bool:
@@ -215,3 +240,8 @@ class Traffic:
         if times is None:
             return self._ds["time"].values.astype(float)
         return np.array([self._si(time, "time", where) for time in np.asarray(times, object).ravel()], float)
+
+
+def _check_units(units: str, method: str) -> None:
+    if units not in list(UnitSystem):
+        raise InputError(f'{method}(units): {units!r} is unknown. Use "metric" or "us".')

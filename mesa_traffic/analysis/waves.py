@@ -1,4 +1,4 @@
-"""The speed of stop-and-go waves, by cross-correlation of the speed field with itself a little later."""
+"""The speed of stop-and-go waves, by cross-correlation of the density with itself a little later."""
 
 import math
 
@@ -10,7 +10,7 @@ from mesa_traffic.dataset.road import free_speeds, is_whole_road
 from mesa_traffic.plots.window import cell_edges
 
 MOST_VALUES = 2_000_000  # of the field, around its slowest moment
-FAINTEST = 0.1  # of the free speed: the least change in speed that counts as a wave
+FAINTEST = 0.1  # of the free speed and of the highest density: the least change that counts as a wave
 WEAKEST = 0.25  # correlation
 LAGS = 6
 
@@ -24,12 +24,12 @@ def wave_speed(ds: xr.Dataset) -> float:
     found = _slow_traffic(ds, ring, free)
     if found is None:
         return math.nan
-    speed, interval, cell = found
-    padded = np.pad(speed, ((0, 0), (1, 1)), mode="wrap" if ring else "edge")
+    room, interval, cell = found
+    padded = np.pad(room, ((0, 0), (1, 1)), mode="wrap" if ring else "edge")
     slope = padded[:, 2:] - padded[:, :-2]
-    fronts = np.diff(speed, axis=0).clip(min=0) * (slope[1:] + slope[:-1] > 0)
+    fronts = np.diff(room, axis=0).clip(min=0) * (slope[1:] + slope[:-1] > 0)
     # A wave brings a recovery to one cell after another.
-    if (fronts.sum(axis=0) > FAINTEST * free).sum() < 3:
+    if (fronts.sum(axis=0) > FAINTEST).sum() < 3:
         return math.nan
 
     size = fronts.shape[1] * (1 if ring else 2)
@@ -51,7 +51,10 @@ def wave_speed(ds: xr.Dataset) -> float:
 
 
 def _slow_traffic(ds: xr.Dataset, ring: bool, free: float) -> tuple[np.ndarray, float, float] | None:
-    """The lower half of the speeds, where they change, on an even grid; and that grid's two steps."""
+    """The room in slow traffic, 1 - density / its peak, on an even grid; and that grid's two steps.
+
+    Speeds would weigh the long stretch in which vehicles are still gathering pace, which lags the front.
+    """
     low, high, slowest = np.full(ds.sizes["x"], np.inf), np.zeros(ds.sizes["x"]), []
     for (speed,) in record_blocks(ds, "speed"):
         low, high = np.fmin(low, np.fmin.reduce(speed)), np.fmax(high, np.fmax.reduce(speed))
@@ -64,11 +67,18 @@ def _slow_traffic(ds: xr.Dataset, ring: bool, free: float) -> tuple[np.ndarray, 
     x, cell = np.linspace(edges[0], edges[-1], len(edges) - 1, endpoint=False, retstep=True)
     count = max(MOST_VALUES // len(x), 8)
     first = min(max(int(np.concatenate(slowest).argmin()) - count // 4, 0), max(ds.sizes["time"] - count, 0))
-    speed = ds["speed"].isel(time=slice(first, first + count), x=cells).transpose("time", "x").load()
-    time = speed["time"].values
+    part = ds.isel(time=slice(first, first + count), x=cells)
+    time = part["time"].values
     interval = float(np.median(np.diff(time)))
     even = {"time": np.arange(time[0], time[-1] + 1e-6 * interval, interval), "x": x + cell / 2}
-    slow = np.fmin(speed.sel(even, method="nearest").values, (low[changing].min() + high[changing].max()) / 2)
+    speed, density = (
+        field.compute().transpose("time", "x").sel(even, method="nearest").values
+        for field in (part["speed"], part["density"] / part.get("lanes", 1))
+    )
+    crowded = density[(speed < (low[changing].min() + high[changing].max()) / 2) & (density > 0)]
+    if not crowded.size:
+        return None
+    slow = 1 - np.fmax(density, np.quantile(crowded, 0.01)) / np.nanmax(density)
 
     # Means over the time that a usual wave takes to pass a cell hide the flicker of single vehicles.
     blur = max(cell, (edges[-1] - edges[0]) / 50)

@@ -16,10 +16,11 @@ def summary_rows(ds: "xr.Dataset", units: Units) -> list[Row]:
     """The figures of a run, most telling first. It holds no whole field in memory."""
     last = ds.isel(time=-1)
     length = units.length.format(float(ds["cell_length"].sum()))
-    duration = units.time.format(float(last["time"]))
+    duration = units.duration(float(last["time"] - ds["time"][0]))
     counts = {
         "entered": last["entered"],
         "exited": last["exited"],
+        **({"added by data": last["added"]} if "added" in ds else {}),
         "on the road": (last["density"] * last["cell_length"]).sum(),
         "waiting to enter": last["waiting"],
     }

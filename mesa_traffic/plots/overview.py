@@ -30,7 +30,7 @@ def overview(ds: xr.Dataset, system: str = UnitSystem.METRIC) -> Figure:
     """Speed and tracks where traffic slows, above the whole road's activity and the fundamental diagram."""
     units, window = units_for(ds, system), where_traffic_slows(ds)
     figure = new_figure(12, 8.4)
-    add_heading(figure, str(ds.attrs.get("title", "")), _subtitle(ds, units))
+    add_heading(figure, str(ds.attrs.get("title", "")), subtitle(ds, units))
     # Fixed places: a layout engine would draw everything twice.
     speed = figure.add_axes((MARGIN, 0.43, 0.846, 0.44))
     colour_bar = figure.add_axes((0.924, 0.43, 0.012, 0.44))
@@ -54,12 +54,13 @@ def overview(ds: xr.Dataset, system: str = UnitSystem.METRIC) -> Figure:
     return figure
 
 
-def _subtitle(ds: xr.Dataset, units: Units) -> str:
+def subtitle(ds: xr.Dataset, units: Units) -> str:
+    """The road, the duration and the model, in one line."""
     fewest, most = float(ds["lanes"].min()), float(ds["lanes"].max())
     lanes = f"{most:g}" if fewest == most else f"{fewest:g} to {most:g}"
     length = units.length.format(float(ds["cell_length"].sum()))
     road = "ring" if ds.attrs.get("ring") else "road"
-    duration = units.time.format(float(ds["time"][-1] - ds["time"][0]))
+    duration = units.duration(float(ds["time"][-1] - ds["time"][0]))
     parts = [
         f"{length} {road}" if units.length.symbol else f"{road} of length {length}",
         f"{lanes} {'lane' if most == 1 else 'lanes'}",

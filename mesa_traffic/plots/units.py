@@ -40,6 +40,10 @@ class Units(NamedTuple):
     density: Unit
     flow: Unit
 
+    def duration(self, seconds: float) -> str:
+        """A length of time in a unit of its own, since the clock may have started long before."""
+        return (time_unit(seconds) if self.time.symbol else self.time).format(seconds)
+
 
 PLAIN = Units(*[Unit("", 1.0)] * 5)
 

@@ -78,6 +78,31 @@ def random_scenario(seed, features):
         scenario["closure"] += [
             {"at": f"{at} m", "lanes": 1, "end": "200 s"} for at in places(rng.integers(2))
         ]
+        for ramp in scenario["on_ramp"]:
+            ramp |= pick({}, {"metering_rate": flows(900)}, {"capacity": "500 veh/h"})
+        for ramp in scenario["off_ramp"]:
+            ramp |= pick(
+                {}, {"share": [{"start": f"{77 * n} s", "value": pick(0, 0.6, 1)} for n in range(3)]}
+            )
+        for signal in scenario["signal"]:
+            signal["offset"] = f"{rng.uniform(-60, 60)} s"
+        for slow in scenario["slow_vehicle"]:
+            slow |= pick({}, {"start": "33 s", "end": "150 s"}, {"to": f"{length} m"})
+        scenario["detector"] = [
+            {"at": f"{pick(0, length, rng.uniform(0, length))} m", "every": f"{pick(0.5, 30, 100)} s"}
+            for _ in range(rng.integers(3))
+        ]
+        orders = [
+            {"do": "set_speed_limit", "speed": f"{rng.uniform(1, 35)} m/s"},
+            {"do": "set_speed_limit"},
+            {"do": "close", "at": f"{rng.uniform(0, length)} m", "lanes": pick(None, 1)},
+            {"do": "reopen"},
+            {"do": "set_vehicle_speed", "vehicle": int(rng.integers(1, 30)), "speed": f"{pick(0, 5)} m/s"},
+            *([{"do": "set_metering_rate", "rate": f"{pick(0, 700)} veh/h"}] if scenario["on_ramp"] else []),
+        ]
+        scenario["action"] = [
+            {"time": f"{rng.uniform(0, 300)} s", **pick(*orders)} for _ in range(pick(0, 5))
+        ]
     return scenario
 
 
@@ -107,6 +132,17 @@ def check_invariants(ds):
     assert len(set(zip(time, ids, strict=True))) == len(ids) == ds.active.sum()
 
 
+def check_accounts(ds):
+    """Each link and each junction balances, and the detectors and the totals stay within reason."""
+    held = np.add.reduceat((ds.density * ds.cell_length).values, np.searchsorted(ds.x, ds.link), axis=1)
+    np.testing.assert_allclose(held[0] + ds.link_entered - ds.link_exited, held, rtol=0, atol=1e-6)
+    for name in ("link_entered", "link_exited", "on_ramp_entered", "off_ramp_exited", "total_distance"):
+        assert name not in ds or ds[name].diff("time").min() >= -1e-9
+    if "detector" in ds:
+        assert not (ds.detector_count < 0).any() and not (ds.detector_speed < 0).any()
+    assert ds.total_time[-1] >= ds.total_distance[-1] / 30 - 0.03 * ds.total_time[-1] - 1e-6
+
+
 @pytest.mark.parametrize("seed", range(150))
 def test_bounds_order_and_balance_on_a_plain_road(seed):
     check_invariants(run(random_scenario(seed, features=False)))
@@ -114,7 +150,23 @@ def test_bounds_order_and_balance_on_a_plain_road(seed):
 
 @pytest.mark.parametrize("seed", range(1000, 1150))
 def test_bounds_order_and_balance_with_every_feature(seed):
-    check_invariants(run(random_scenario(seed, features=True)))
+    ds = run(random_scenario(seed, features=True))
+    check_invariants(ds)
+    check_accounts(ds)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(4000, 4020))
+def test_any_result_can_be_analysed(seed):
+    ds = run(random_scenario(seed, features=True), **{"time.record_every": "10 s"})
+    traffic, length = ds.traffic, float(ds.cell_length.sum())
+    assert not (traffic.travel_time() < length / 30 - 1e-6).any()
+    assert 0 <= traffic.summary()["longest_queue"] <= length + 1e-6
+    assert not traffic.wave_speed() >= 0
+    assert not (traffic.fundamental_diagram(records=2, cells=2).speed > 30 + 1e-9).any()
+    position = traffic.trajectories().position
+    assert not ((position < 0) | (position > length + 1e-6)).any()
+    assert ds.ring or not (position.diff("time") < -1e-6).any()
 
 
 @pytest.mark.parametrize("seed", range(2000, 2040))
