@@ -49,10 +49,8 @@ class Journal:
                 ) from None
             raise InputError(f"Cannot resume from {self.path}: {error}. Delete it to start again.") from None
 
-    def close(self, *, keep: bool) -> None:
+    def close(self) -> None:
         self._db.close()
-        if not keep:
-            self.path.unlink(missing_ok=True)
 
     def finished(self) -> set[int]:
         with self._faults():

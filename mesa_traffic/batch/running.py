@@ -80,7 +80,9 @@ def carry_out(
             )
         raise
     finally:
-        journal.close(keep=kept != 0)
+        journal.close()
+        if kept == 0:  # the result is written, or no run has finished
+            journal.path.unlink(missing_ok=True)
 
 
 def _simulate(plan: Plan, runs: list[int], journal: Journal, workers: Workers, display: Display) -> None:
