@@ -87,3 +87,26 @@ def test_a_law_without_steady_states_uses_the_named_diagram():
 def test_a_faulty_function_gets_a_message(key, function, message):
     with pytest.raises(InputError, match=message):
         RoadModel(INCIDENT, **{key: function})
+
+
+def test_an_own_law_runs_under_the_published_scheme():
+    def own(gap, speed, speed_ahead, equilibrium_speed, relaxation_time):
+        return (speed_ahead - speed) / gap + (equilibrium_speed - speed) / relaxation_time
+
+    theirs, ours = (run("paper-test1", **{"driver.law": law, "time.duration": 1}) for law in (own, "arz"))
+    assert theirs.vehicle_steps == ours.vehicle_steps > 0
+    np.testing.assert_allclose(theirs.density, ours.density, atol=1e-9)
+
+
+@pytest.mark.parametrize("scheme", ["consistent", "published"])
+def test_a_table_of_relaxation_times_is_the_law_that_it_describes(scheme):
+    def own(gap, speed, speed_ahead, equilibrium_speed, jam_spacing):
+        return (speed_ahead - speed) / gap + (equilibrium_speed - speed) / (0.5 - 0.4 * jam_spacing / gap)
+
+    def with_driver(key, value):
+        keys = {"coupling.scheme": scheme, "time.duration": 0.2, "time.step": 0.001}
+        return run("paper-test1", **keys, **{f"driver.{key}": value})
+
+    table = with_driver("relaxation_time", [{"density": 0, "value": 0.5}, {"density": 1, "value": 0.1}])
+    np.testing.assert_allclose(table.vehicle_speed, with_driver("law", own).vehicle_speed, atol=1e-9)
+    assert abs(table.speed - with_driver("relaxation_time", 0.5).speed).max() > 1e-3
