@@ -23,11 +23,14 @@ def save_figure(figure: Figure, path: Path) -> None:
         # A title in a script that the font lacks shows boxes; a warning for each letter adds nothing.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure.savefig(content, format=kind, dpi="figure")
+    write_whole(content.getvalue(), path)
 
-    draft = path.with_name(f".{os.getpid()}.incomplete.{kind}")
+
+def write_whole(content: bytes, path: Path) -> None:
+    draft = path.with_name(f".{os.getpid()}.incomplete{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content.getvalue())
+        draft.write_bytes(content)
         draft.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

@@ -1,0 +1,224 @@
+"""The settings that suit a scenario, and the overrides that each stands for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from matplotlib.ticker import MaxNLocator
+
+from mesa_traffic.physics.laws import LAWS
+from mesa_traffic.plots.units import Unit, Units
+from mesa_traffic.scenario.driver import BUILT_IN
+from mesa_traffic.scenario.resolve import Scenario
+from mesa_traffic.scenario.schema import Coupling, Settings
+from mesa_traffic.scenario.units import KINDS, from_si
+
+CHOICES = ("model", "coupling.scheme", "driver.law")  # these decide which other controls there are
+MOST_RAMPS = 4
+
+
+@dataclass(frozen=True)
+class Control:
+    """A list of ``options`` or, without them, a slider."""
+
+    key: str
+    group: str
+    label: str
+    value: Any
+    overrides: Callable[[Any], dict[str, Any]]
+    hint: str = ""
+    options: tuple[str, ...] = ()
+    unit: str = ""
+    low: float = 0
+    high: float = 1
+    step: float = 0.01
+
+
+def controls(scenario: Scenario, units: Units) -> list[Control]:
+    sliders = _Sliders(scenario, units)
+    return [*_choices(scenario), *sliders.demand(), *sliders.drivers(), *sliders.coupling()]
+
+
+def _choices(scenario: Scenario) -> Iterator[Control]:
+    def choice(key: str, group: str, label: str, value: str, options: Any, hint: str) -> Control:
+        return Control(key, group, label, value, lambda chosen: {key: chosen}, hint, tuple(options))
+
+    settings = scenario.settings
+    models = get_args(Settings.model_fields["model"].annotation)
+    hint = (
+        "multiscale: agents where needed; complete: everywhere; micro: vehicles alone; lwr, arz: grid alone"
+    )
+    yield choice("model", "", "Model", settings.model, models, hint)
+    if settings.model in ("multiscale", "complete"):
+        schemes = get_args(Coupling.model_fields["scheme"].annotation)
+        hint = "consistent keeps the density within bounds; published is the paper's scheme as printed"
+        yield choice("coupling.scheme", "", "Scheme", settings.coupling.scheme, schemes, hint)
+    if isinstance(settings.driver.law, str):
+        yield choice("driver.law", "Drivers", "Law", settings.driver.law, LAWS, "The car-following law")
+
+
+class _Sliders:
+    """Each is laid out around the scenario's own value, in the units that the panels use."""
+
+    def __init__(self, scenario: Scenario, units: Units) -> None:
+        self.scenario, self.settings, self.units = scenario, scenario.settings, units
+
+    def _written(self, value: float, kind: str) -> Any:
+        value = float(f"{value:.10g}")
+        return from_si(value, kind, dimensionless=self.settings.dimensionless) if kind in KINDS else value
+
+    def _slider(
+        self,
+        key: str,
+        group: str,
+        label: str,
+        value: float,
+        kind: str,
+        *,
+        high: float,
+        low: float = 0,
+        hint: str = "",
+        overrides: Callable[[float], dict[str, Any]] | None = None,
+    ) -> Control:
+        if self.settings.dimensionless or kind not in KINDS:
+            unit = Unit("", 1.0)
+        elif kind in ("speed", "flow", "density"):
+            unit = getattr(self.units, kind)
+        else:
+            unit = Unit(KINDS[kind].si.replace("^2", "²"), 1.0)
+        marks = MaxNLocator(100, steps=[1, 2, 5, 10], integer=kind == "count").tick_values(
+            unit.of(low), unit.of(max(high, value))
+        )
+        first, last, step = (float(f"{mark:.6g}") for mark in (marks[0], marks[-1], marks[1] - marks[0]))
+        write = overrides or (lambda chosen: {key: self._written(chosen, kind)})
+        return Control(
+            key,
+            group,
+            label,
+            float(f"{unit.of(value):.{3 if unit.of(value) < 100 else 5}g}"),
+            lambda chosen: write(chosen * unit.size),
+            hint or key,
+            unit=unit.symbol,
+            low=max(first, step if low else 0),
+            high=last,
+            step=step,
+        )
+
+    def _scaled(self, entries: list[Any], factor: float, kind: str) -> list[dict[str, Any]]:
+        context = {"dimensionless": self.settings.dimensionless}
+        return [
+            entry.model_dump(context=context) | {"value": self._written(entry.value * factor, kind)}
+            for entry in entries
+        ]
+
+    def _flow(self, key: str, label: str, schedule: list[Any], high: float) -> Control:
+        """The largest flow of a schedule. The others keep their proportion to it."""
+        peak, traffic = max(change.value for change in schedule), self.settings.traffic
+        capacity = self.scenario.driving.diagram.capacity * traffic.jam_density
+
+        def overrides(flow: float) -> dict[str, Any]:
+            if not peak:
+                return {key: self._written(flow, "flow")}
+            changes = {key: self._scaled(schedule, flow / peak, "flow")}
+            if key == "traffic.inflow" and traffic.gives("initial_flow"):
+                # Else new demand would first have to drive the whole road. What does not fit has to queue.
+                most = max(0.999 * capacity * self.scenario.mesh.lanes.min(), traffic.initial_flow)
+                changes["traffic.initial_flow"] = self._written(
+                    min(traffic.initial_flow * flow / peak, most), "flow"
+                )
+            return changes
+
+        label = f"{label}, peak" if len(schedule) > 1 else label
+        return self._slider(key, "Demand", label, peak, "flow", high=high * capacity, overrides=overrides)
+
+    def demand(self) -> Iterator[Control]:
+        traffic, mesh = self.settings.traffic, self.scenario.mesh
+        if traffic.inflow and not self.settings.data.detectors:
+            yield self._flow("traffic.inflow", "Inflow", traffic.inflow, 1.2 * mesh.lanes[0])
+        elif traffic.initial_vehicles:
+            most = min(float(mesh.lengths @ mesh.lanes) / traffic.jam_spacing, 4 * traffic.initial_vehicles)
+            count = traffic.initial_vehicles
+            yield self._slider(
+                "traffic.initial_vehicles", "Demand", "Vehicles", count, "count", low=1, high=int(most)
+            )
+        elif peak := max((piece.value for piece in traffic.initial_density), default=0):
+            key, pieces = "traffic.initial_density", traffic.initial_density
+            yield self._slider(
+                key,
+                "Demand",
+                "Density at start",
+                peak,
+                "density",
+                high=traffic.jam_density * mesh.lanes.max(),
+                hint=f"{key}: its largest value; the others keep their proportion",
+                overrides=lambda density: {key: self._scaled(pieces, density / peak, "density")},
+            )
+        elif traffic.gives("initial_flow"):
+            capacity = self.scenario.driving.diagram.capacity * traffic.jam_density * mesh.lanes.min()
+            yield self._slider(
+                "traffic.initial_flow", "Demand", "Flow", traffic.initial_flow, "flow", high=capacity
+            )
+        ramps = self.settings.on_ramp
+        for number, ramp in enumerate(ramps[:MOST_RAMPS]):
+            label = "Ramp" if len(ramps) == 1 else f"Ramp at {self.units.length.format(ramp.at)}"
+            if ramp.inflow:
+                yield self._flow(f"on_ramp.{number}.inflow", label, ramp.inflow, 1)
+
+    def drivers(self) -> Iterator[Control]:
+        driving, speed = self.scenario.driving, self.settings.traffic.free_speed
+        yield self._slider(
+            "traffic.free_speed", "Drivers", "Free speed", speed, "speed", low=speed / 4, high=1.5 * speed
+        )
+        for name, value in driving.values.items():
+            if name in ("free_speed", "jam_spacing") or (
+                name == "relaxation_time" and driving.relaxation_table
+            ):
+                continue
+            known = driving.law.parameters.get(name) or BUILT_IN.get(name)
+            if (
+                known is None
+                or value < 0
+                or (not known.kind and isinstance(getattr(self.settings.driver, name), str))
+            ):
+                continue  # a key of the user's own function, whose unit we do not know
+            high = 0.95 * driving.jam_spacing if name == "vehicle_length" else 3 * value or 2
+            if name == "relaxation_time":  # its effect spans decades, up to the time to drive many spacings
+                high = max(high, 30 * driving.jam_spacing / speed)
+            label, low = name.replace("_", " ").capitalize(), 0 if known.may_be_zero else value / 5
+            yield self._slider(f"driver.{name}", "Drivers", label, value, known.kind, low=low, high=high)
+        if self.settings.model not in ("lwr", "arz") and driving.law.order == 2:
+            noise = self.settings.driver.noise
+            high = speed**2 / driving.jam_spacing / 100 if self.settings.dimensionless else 1.0
+            yield self._slider("driver.noise", "Drivers", "Noise", noise, "acceleration", high=high)
+
+    def coupling(self) -> Iterator[Control]:
+        coupling, group = self.settings.coupling, "Coupling"
+        if self.settings.model in ("multiscale", "complete") and len(coupling.theta) == 1:
+            hint = "coupling.theta: at 0 the agents set the flux where they are; at 1 the run is plain LWR"
+            yield self._slider(
+                "coupling.theta", group, "Theta", coupling.theta[0].value, "number", high=1, hint=hint
+            )
+        if self.settings.model != "multiscale":
+            return
+        speed = self.settings.traffic.free_speed
+        for name, label, kind, floor, hint in (
+            ("activate_above", "Activate above", "speed", speed / 5, "the jump in speed that wakes agents"),
+            (
+                "deactivate_below",
+                "Deactivate below",
+                "speed",
+                speed / 5,
+                "how near equilibrium an agent retires",
+            ),
+            (
+                "min_active_time",
+                "Least active time",
+                "time",
+                20 * self.settings.time.step,
+                "before it may retire",
+            ),
+        ):
+            key, value = f"coupling.{name}", getattr(coupling, name)
+            yield self._slider(
+                key, group, label, value, kind, high=max(2 * value, floor), hint=f"{key}: {hint}"
+            )

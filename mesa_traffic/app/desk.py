@@ -1,0 +1,112 @@
+"""One tab's choice of scenario and settings."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mesa_traffic.app.controls import CHOICES, Control, controls
+from mesa_traffic.app.watch import scenario_units
+from mesa_traffic.errors import InputError
+from mesa_traffic.model.seeds import chosen_seed
+from mesa_traffic.scenario.files import builtin_scenarios
+from mesa_traffic.scenario.load import Config, load
+from mesa_traffic.scenario.resolve import Scenario
+from mesa_traffic.scenario.units import from_si
+
+RECORD_BYTES = 200e6  # that one run may keep
+PLAYING_TIME, FASTEST = 30.0, 120.0  # seconds that a run takes on screen, and an hour in that time
+PACES = (1 / 32, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8)
+
+
+class Desk:
+    """`scenario` is always one that loads. If the latest change gave none, `problem` says why."""
+
+    def __init__(self, config: Config, overrides: Mapping[str, Any], seed: int | None, system: str) -> None:
+        self.seed, self.system = chosen_seed(seed, None), system
+        self._sources: dict[str, tuple[Config, Mapping[str, Any]]] = {
+            name: (path, {}) for name, path in builtin_scenarios().items()
+        }
+        self.name = Path(config).name if _is_named(config) else "your scenario"  # type: ignore[arg-type]
+        self._sources[self.name] = (config, overrides)
+        self.pace, self.problem = 1.0, ""
+        self._values: dict[str, Any] = {}
+        try:
+            self._load(self.name, {})
+        except InputError as error:  # the file may have been edited since the server started
+            self._sources.setdefault("ring", ("ring", {}))
+            self._load(next(name for name in ("incident", "ring") if name != self.name), {})
+            self.problem = str(error)
+
+    @property
+    def names(self) -> list[str]:
+        return sorted(self._sources, key=lambda name: name.startswith("paper-"))
+
+    @property
+    def speed(self) -> float:
+        """Simulated seconds to a second on screen."""
+        return self.pace * self.usual_speed
+
+    @property
+    def usual_speed(self) -> float:
+        speed = self.scenario.time.duration / PLAYING_TIME
+        return speed if self.scenario.settings.dimensionless else min(speed, FASTEST)
+
+    def value_of(self, control: Control) -> Any:
+        return self._values.get(control.key, control.value)
+
+    def is_changed(self, key: str) -> bool:
+        return key in self._values
+
+    def choose(self, name: str) -> bool:
+        """Start from a scenario's own settings, reading its file again. Returns whether that worked."""
+        return self._try(name, {})
+
+    def change(self, key: str, value: Any) -> bool:
+        """Change one control. A refused value stays, so that a second change can make it valid."""
+        self._values = {**self._values, key: value}
+        return self._try(self.name, self._values)
+
+    def _try(self, name: str, values: dict[str, Any]) -> bool:
+        try:
+            self._load(name, values)
+        except InputError as error:
+            self.problem = str(error).replace(str(self._sources[name][0]), name, 1)
+            return False
+        self.problem = ""
+        return True
+
+    def _load(self, name: str, values: dict[str, Any]) -> None:
+        config, given = self._sources[name]
+        overrides = {**given, **{key: values[key] for key in CHOICES if key in values}}
+        plain = load(config, overrides)
+        fitting = controls(plain, scenario_units(plain, self.system))
+        if name == self.name:
+            self.controls = fitting  # so that a value that is refused below can be reached and mended
+        for control in fitting:
+            if control.key in values:
+                overrides |= control.overrides(values[control.key])
+        scenario = load(config, overrides)
+        self.scenario = within_memory(scenario)
+        self.notes = list(scenario.notes)
+        if self.scenario is not scenario:
+            every = scenario.settings.show(self.scenario.time.record_every, "time")
+            self.notes.append(f"To bound its memory, this run keeps one record every {every}.")
+        self.name, self.controls, self._values = name, fitting, values
+
+
+def _is_named(config: Config) -> bool:
+    return isinstance(config, os.PathLike) or (isinstance(config, str) and "\n" not in config)
+
+
+def within_memory(scenario: Scenario) -> Scenario:
+    """The same run, with records far enough apart to fit `RECORD_BYTES` even if the road fills with agents."""
+    time, has_agents = scenario.time, scenario.model not in ("lwr", "arz")
+    agents = has_agents * scenario.settings.road.length / scenario.driving.jam_spacing
+    record = 20 * len(scenario.mesh.lengths) + 33 * agents + 4000
+    sparser = math.ceil(time.duration / time.record_every * record / RECORD_BYTES)
+    if sparser <= 1 or time.record_every >= time.duration:
+        return scenario
+    every = from_si(time.record_every * sparser, "time", dimensionless=scenario.settings.dimensionless)
+    return load(scenario, {"time.record_every": every})

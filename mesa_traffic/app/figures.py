@@ -1,0 +1,51 @@
+"""The numbers above the panels."""
+
+from typing import Any, NamedTuple
+
+from mesa_traffic.app.watch import Watch
+from mesa_traffic.plots.units import HOUR
+
+
+class Figure(NamedTuple):
+    name: str
+    value: str
+    remark: str
+
+
+def figures(watch: Watch) -> list[Figure]:
+    now, lwr, scenario = watch.now, watch.lwr, watch.scenario
+    on_road = float(now["density"] @ scenario.mesh.lengths)
+    lanes = scenario.mesh.lanes
+    if scenario.settings.dimensionless:  # a density is then a share of jam density, and counts no vehicles
+        on_road /= scenario.settings.traffic.jam_density * scenario.driving.jam_spacing
+    share = (
+        f"of {on_road:,.0f} vehicles" if lanes.max() == 1 else f"in one lane; {on_road:,.0f} vehicles in all"
+    )
+    queue = watch.units.length.format
+    waiting = f"; {now['waiting']:,.0f} wait to enter" if now["waiting"] >= 1 else ""
+    return [
+        Figure("Clock", _clock(watch, now["time"]), f"of {_clock(watch, scenario.time.duration)}"),
+        Figure("Agents", f"{len(now['vehicle_id']):,}", share),
+        Figure(
+            "Queue",
+            queue(now["queue_length"]),
+            (f"plain LWR: {queue(lwr['queue_length'])}{waiting}" if lwr else waiting.removeprefix("; ")),
+        ),
+        Figure("Delay", _delay(watch, now), f"plain LWR: {_delay(watch, lwr)}" if lwr else ""),
+    ]
+
+
+def _clock(watch: Watch, time: float) -> str:
+    duration = watch.scenario.time.duration
+    if watch.scenario.settings.dimensionless or duration < 30:
+        decimals = 0 if duration >= 100 else 2 if duration >= 1 else 5
+        return f"{time:.{decimals}f} {watch.units.time.symbol}".rstrip()
+    minutes, seconds = divmod(round(time), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _delay(watch: Watch, record: dict[str, Any]) -> str:
+    delay = record["total_delay"]
+    if watch.scenario.settings.dimensionless:
+        return f"{delay:z,.2f}"
+    return f"{delay / HOUR:z,.{2 if delay < 10 * HOUR else 1}f} veh·h"
