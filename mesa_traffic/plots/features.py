@@ -70,21 +70,20 @@ def _places(ds: xr.Dataset, tables: dict[str, Any], units: Units) -> Iterator[tu
 def _closures(tables: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Those of the scenario and those ordered during the run, each up to the order that reopens it."""
     actions = tables.get("action", [])
-    closures = list(tables.get("closure", []))
-    for action in actions:
+    closures = [(-1, closure) for closure in tables.get("closure", [])]
+    for number, action in enumerate(actions):
         if action.get("do") == "close":
             start = stored_value(action, "time")
-            closures.append(
-                action | {"start": start, "end": start + stored_value(action, "duration", math.inf)}
-            )
-    for closure in closures:
+            end = start + stored_value(action, "duration", math.inf)
+            closures.append((number, action | {"start": start, "end": end}))
+    for number, closure in closures:
         start, at = stored_value(closure, "start", 0), stored_value(closure, "at")
         reopened = [
             stored_value(action, "time")
-            for action in actions
+            for later, action in enumerate(actions)
             if action.get("do") == "reopen"
             and stored_value(action, "at", at) == at
-            and stored_value(action, "time") > start
+            and (stored_value(action, "time"), later) > (start, number)
         ]
         yield closure | {"start": start, "end": min([stored_value(closure, "end", math.inf), *reopened])}
 
