@@ -58,11 +58,14 @@ def road(watch: Watch) -> Drawing:
     shown &= (
         (now["vehicle_id"] % (shown.sum() // MOST_VEHICLES * 2 + 1) == 0) | now["vehicle_is_leader"] | held
     )
-    places = [(at, name) for at, name in watch.landmarks.places.items() if span[0] <= at <= span[1]]
+    places = [(at, _announced(watch, at)) for at in watch.landmarks.places if span[0] <= at <= span[1]]
     slow = [at for at in now.get("slow_vehicle_x", ()) if span[0] <= at <= span[1]]
     legend = []
     if scenario.model not in ("lwr", "arz"):
-        legend += [_entry("car", VEHICLE, "Agent"), _entry("leader", AGENTS, "Leader")]
+        legend += [
+            _entry("car", VEHICLE, "Agent" if scenario.mesh.lanes.max() == 1 else "Agent (one lane shown)"),
+            _entry("leader", AGENTS, "Leader"),
+        ]
     if held.any():
         legend.append(_entry("car", STOP, "Braking"))
     if scenario.settings.slow_vehicle:
@@ -90,6 +93,13 @@ def road(watch: Watch) -> Drawing:
         "marker": None if watch.marker is None else _placed([watch.marker], span)[0],
         "overview": None if span == watch.zoom.whole else _overview(watch),
     }
+
+
+def _announced(watch: Watch, at: float) -> str:
+    """A landmark's name and, for a closure that is still to come, when."""
+    name, now = watch.landmarks.places[at], watch.now["time"]
+    starts = [one.start for one in watch.scenario.settings.closure if one.at == at and one.end > now]
+    return f"{name}, from {watch.units.time.format(min(starts))}" if starts and min(starts) > now else name
 
 
 def _overview(watch: Watch) -> Drawing:

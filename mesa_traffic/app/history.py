@@ -11,7 +11,7 @@ from mesa_traffic.numerics.state import Floats
 from mesa_traffic.scenario.resolve import Scenario
 
 MOST_COLUMNS, MOST_CELLS = 720, 4000
-MOST_TRACK_POINTS = 2400
+MOST_TRACKS, MOST_TRACK_POINTS = 180, 2400  # the first side by side, across the whole duration
 STATE_BINS = 160  # along each axis of the fundamental diagram
 
 
@@ -54,7 +54,8 @@ class History:
         self._shades = np.zeros((MOST_COLUMNS + 2, len(self.edges) - 1), np.uint8)
         self.states = np.zeros((2, STATE_BINS, STATE_BINS), bool)  # without agents, and with
         self.left_bounds = False
-        self.one_in = 1  # of the vehicles has its track kept
+        passing = time.duration * scenario.driving.diagram.capacity / scenario.driving.jam_spacing
+        self.one_in = 2 ** max(math.ceil(math.log2(passing / MOST_TRACKS)), 0)  # vehicles has its track kept
         self._points = np.empty(0, [("id", "i8"), ("column", "i8"), ("x", "f8"), ("dense", "?")])
 
     @property

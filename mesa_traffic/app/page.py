@@ -77,6 +77,7 @@ def TrafficApp(
                 event_set=change,
                 event_restore=lambda _: settle(desk.choose(desk.name)),
             )
+        with solara.AppBar():
             _Downloads(player.value, desk.name)
         _Dashboard(player.value, desk.problem, desk.notes)
 
@@ -112,7 +113,7 @@ def _Downloads(player: Player, name: str) -> None:
     with solara.Div(classes=["mt-downloads"]):
         for content, suffix, label in (
             (player.netcdf, "nc", "Run (netCDF)"),
-            (player.toml, "toml", "Scenario"),
+            (player.toml, "toml", "Scenario (TOML)"),
         ):
             with solara.FileDownload(content, f"{stem}.{suffix}"):
                 solara.Button(label, icon_name="mdi-download", outlined=True, small=True)

@@ -44,11 +44,10 @@ function rule(pen, x0, y0, x1, y1, colour, width = 1, dash = []) {
   pen.setLineDash([]);
 }
 
-/* An upright label, on two lines where one would not fit. */
+/* An upright label, in smaller letters where it would not fit. */
 function sideLabel(pen, label, x, top, bottom) {
-  const lines = label.length * 6.4 > bottom - top + 16 ? label.split(/ (?=\()/) : [label];
-  lines.forEach((line, row) =>
-    write(pen, line, x + 13 * (row - (lines.length - 1) / 2), (top + bottom) / 2, { colour: INK, size: 13, turned: true }));
+  const size = Math.min(13, (bottom - top + 30) / (0.48 * label.length));
+  write(pen, label, x, Math.max((top + bottom) / 2, 0.24 * size * label.length), { colour: INK, size, turned: true });
 }
 
 function xAxis(pen, axis, x, y) {
@@ -138,7 +137,7 @@ function stretches({ shades, lanes }, paint) {
 /* All that stands on a road of any shape. `on(place, paint)` paints with the origin on the kerb, x along the
    road and y across it. */
 function furnish(pen, drawing, on, { lane, width, carLength }) {
-  const wide = carLength > 8 ? Math.min(0.55 * carLength, 0.6 * lane) : Math.min(0.45 * lane, 14), long = Math.max(carLength, 2);
+  const wide = Math.min(0.55 * lane, carLength > 4 ? Math.max(0.55 * carLength, 6) : 14), long = Math.max(carLength, 2);
   for (const { at, colour, large } of drawing.cars) {
     const [a, b] = large ? [Math.max(long, 9), Math.max(wide, 0.6 * lane)] : [long, wide];
     // Outlines first, so that vehicles closer than a pixel merge into one band.
@@ -202,10 +201,10 @@ function road(pen, drawing, width, height, palette) {
   let taken = 0;
   for (const [place, name] of drawing.places) {
     rule(pen, x(place), top - 22, x(place), top, MUTED, 1, [2, 2]);
-    const flipped = x(place) > right - 130;
-    if (x(place) - (flipped ? 6 * name.length : 0) < taken) continue;
-    const side = { align: flipped ? "right" : "left", colour: INK };
-    taken = x(place) + 8 + write(pen, name, x(place) + (flipped ? -4 : 4), top - 18, side) * !flipped;
+    const flipped = x(place) + 5.8 * name.length > width - 8;
+    const start = flipped ? x(place) - 4 - 5.8 * name.length : Math.max(x(place) + 4, taken);
+    if (start < taken || start > x(place) + 30) continue; // no room
+    taken = start + 10 + write(pen, name, start, top - 18, { align: "left", colour: INK });
   }
   const on = (place, paint) => {
     if (place < 0 || place > FULL) return;
@@ -235,8 +234,8 @@ function ring(pen, drawing, width, height, palette) {
     rule(pen, ...polar(place, outer - full), ...polar(place, outer - full - 4), MUTED);
     write(pen, text, ...polar(place, outer - full - 18));
   }
-  write(pen, drawing.x.label, cx, cy - 8, { colour: INK, size: 13 });
-  write(pen, "traffic goes clockwise", cx, cy + 9, { size: outer > 105 ? 12 : 10 });
+  write(pen, drawing.x.label, cx, cy - 8, { colour: INK, size: outer > 110 ? 13 : 11 });
+  write(pen, outer > 110 ? "traffic goes clockwise" : "clockwise", cx, cy + 9);
   for (const [place, name] of drawing.places) {
     rule(pen, ...polar(place, outer), ...polar(place, outer + 8), MUTED, 1, [2, 2]);
     write(pen, name, ...polar(place, outer + 12), { align: place < FULL / 2 ? "left" : "right", colour: INK });
@@ -353,7 +352,7 @@ module.exports = {
   display: flex; flex-direction: column; height: 100%; min-height: var(--mt-panel-height, 260px); min-width: 0;
   border: 1px solid #dfe1e6; border-radius: 6px; background: white; color: #22252e;
 }
-.mt-head { display: flex; flex-wrap: wrap; justify-content: flex-end; align-items: baseline; gap: 0 12px; padding: 5px 12px 0; font-size: 12px; }
+.mt-head { display: flex; flex-wrap: wrap; justify-content: flex-end; align-items: baseline; gap: 0 10px; padding: 5px 10px 0; font-size: 12px; }
 .mt-head b { margin-right: auto; font-size: 14px; font-weight: 500; }
 .mt-head em { flex: 1 1 300px; color: #565b68; font-size: 13px; font-style: normal; }
 .mt-head i { display: inline-block; margin-right: 4px; background: currentColor; vertical-align: middle; }

@@ -159,6 +159,6 @@ def as_gif(frames: list[Image.Image]) -> bytes:
         append_images=frames[1:],
         duration=durations if len(frames) > 1 else LAST_PAUSE,
         loop=0,
-        palette=bytes(frames[0].getpalette() or ()),
+        optimize=True,  # stores only the pixels that change
     )
     return content.getvalue()
