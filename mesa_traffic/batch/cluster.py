@@ -1,16 +1,20 @@
 """A Dask client: of processes that we start on this machine, or of the user's cluster."""
 
+import asyncio
 import logging
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from mesa_traffic.dataset.signals import uninterrupted
 from mesa_traffic.errors import InputError, SimulationError
 
 CONNECT_SECONDS = 10
@@ -43,7 +47,7 @@ def connected(scheduler: Any, jobs: int | None, runs: int) -> Iterator[Client]:
             client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, AssertionError) as error:
             raise InputError(
-                f"No Dask scheduler answers at {scheduler} ({str(error).rstrip('.')}). "
+                f"No Dask scheduler answers at '{scheduler}' ({str(error).rstrip('.')}). "
                 "Give the address that 'dask scheduler' prints, such as tcp://127.0.0.1:8786."
             ) from None
         stack.callback(client.close)
@@ -52,24 +56,55 @@ def connected(scheduler: Any, jobs: int | None, runs: int) -> Iterator[Client]:
 
 @contextmanager
 def _local_cluster(workers: int) -> Iterator[LocalCluster]:
-    with dask.config.set(_LOCAL), _main_not_imported():
-        try:
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address=None,
-                # Dask opens a port for HTTP even without a dashboard. This one is free, and serves nothing.
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,  # workers hold nothing that they could spill, and a paused one would hang
-                silence_logs=logging.CRITICAL + 1,
-                preload=[_DEAF],
-            )
-        except (OSError, RuntimeError) as error:
-            raise SimulationError(f"Cannot start {workers} workers ({error}). Try fewer jobs.") from None
-        with cluster:
-            yield cluster
+    with dask.config.set(_LOCAL), _main_not_imported(), ExitStack() as stack:
+        with uninterrupted(), _children_deaf():  # Dask cannot close a cluster that is half started
+            cluster = _start(workers)
+            stack.callback(_stop, cluster)
+        yield cluster
+
+
+def _start(workers: int) -> LocalCluster:
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Dask opens a port for HTTP even without a dashboard. This one is free, and serves nothing.
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,  # workers hold nothing that they could spill, and a paused one would hang
+            silence_logs=logging.CRITICAL + 1,
+            preload=[_DEAF],
+        )
+    except (OSError, RuntimeError) as error:
+        raise SimulationError(f"Cannot start {workers} workers ({error}). Try fewer jobs.") from None
+
+
+def _stop(cluster: LocalCluster) -> None:
+    """Without Dask's four seconds of patience for a busy worker, whose results we would not take."""
+
+    async def stop_workers() -> None:
+        nannies = cluster.workers.values()
+        await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in nannies), return_exceptions=True)
+
+    with uninterrupted():
+        cluster.sync(stop_workers)
+        cluster.close()
+
+
+@contextmanager
+def _children_deaf() -> Iterator[None]:
+    """Keep Ctrl-C from workers that are still importing: threads and processes inherit a blocked signal."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # or else it would unblock the signal as it starts
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

@@ -75,7 +75,7 @@ def summary(ds: xr.Dataset, system: str = UnitSystem.METRIC) -> Figure:
         for number, (line, style) in enumerate(zip(lines, styles, strict=True)):
             runs = ds[[name, "failed"]].isel({across: line} if across else {})
             _draw(ax, runs, name, unit, along, style, shift=0.5 * ((number + 0.5) / len(lines) - 0.5))
-        _scale(ax, key, least_top=1.0 if unit.symbol else 1e-3)
+        _scale(ax, key)
         if (ds[name].isnull() & ~ds["failed"]).any():
             add_note(ax, "No point: not cleared by the end")
     if across:
@@ -113,10 +113,10 @@ def _draw(ax: Axes, runs: xr.Dataset, name: str, unit: Unit, along: str, style: 
         ax.plot(x, mean, linestyle="none", markersize=7 if len(x) <= _MOST_MARKERS else 2.5, **style)
 
 
-def _scale(ax: Axes, key: xr.DataArray, least_top: float) -> None:
+def _scale(ax: Axes, key: xr.DataArray) -> None:
     # From zero, so that rounding errors and small differences do not fill a panel.
     bottom, top = ax.dataLim.intervaly if np.isfinite(ax.dataLim.intervaly).all() else (0, 0)
-    top = top if top > 1e-6 * least_top else least_top
+    top = top if top > 1e-6 else 1.0
     ax.set_ylim(min(bottom, 0) - 0.04 * top, 1.06 * top)
     ax.grid(axis="y", color=PAPER)
     ax.set_axisbelow(True)
