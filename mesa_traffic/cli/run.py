@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from mesa_traffic.cli import options
+import typer
+
+from mesa_traffic.cli import options, rerun
 from mesa_traffic.cli.failures import stop_if_interrupted
 from mesa_traffic.cli.messages import remark
 from mesa_traffic.cli.plot import draw_overview
@@ -19,7 +21,12 @@ if TYPE_CHECKING:
 
 
 def run(
-    scenario: options.ScenarioArgument,
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO", help="A built-in scenario's name, a TOML file, or a result to run again."
+        ),
+    ],
     settings: options.SettingsOption = None,
     seed: options.SeedOption = None,
     output: options.OutputOption = None,
@@ -28,7 +35,12 @@ def run(
     """Run a scenario, and write its netCDF file, picture and detector readings."""
     from mesa_traffic.scenario.load import load
 
-    config = load(scenario, options.overrides_from(settings))
+    overrides = options.overrides_from(settings)
+    if rerun.names_result(scenario):
+        config, stored_seed = rerun.stored_run(scenario, overrides)
+        seed, output = stored_seed if seed is None else seed, output or rerun.default_output(scenario)
+    else:
+        config = load(scenario, overrides)
     for note in config.notes:
         remark(f"Note: {note}")
     result = _simulate_to_file(config, seed, output or options.default_output(scenario))

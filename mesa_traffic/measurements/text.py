@@ -35,13 +35,14 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("mesa-traffic-cp1252", _as_cp1252)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file of at most `MAX_BYTES`."""
+def read_bytes(path: Path, most: int = 0, mend: str = "Cut it to the road and hours needed.") -> bytes:
+    """The content of a file of at most ``most`` bytes, or else `MAX_BYTES`. ``mend`` is for a larger one."""
+    most = most or MAX_BYTES
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most + 1)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path} does not exist. {_nearest(path)}") from None
     except PermissionError:
@@ -54,8 +55,8 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
     if not data:
         raise InputError(f"{path} is empty. Save or download it again.")
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB. Cut it to the road and hours needed.")
+    if len(data) > most:
+        raise InputError(f"{path} is larger than {most >> 20} MiB. {mend}")
     return data
 
 

@@ -214,6 +214,7 @@ class Recorder:
             "mesa_traffic_version": __version__,
             "scenario": scenario.toml_with(actions) if actions else scenario.toml,
             "seed": seed,
+            "notes": "\n".join(scenario.notes),
             "model": scenario.model,
             "unit_system": "dimensionless" if scenario.settings.dimensionless else "SI",
             "free_speed": scenario.driving.free_speed,

@@ -209,6 +209,7 @@ class RoadModel(mesa.Model):
 
     def _act(self, method: str, **arguments: Any) -> None:
         action = called(self.config.settings, method, {"time": self.clock, **arguments})
+        self._carry_out_plans()  # those that are due come first, as they do when the result is run again
         carry_out(action, self._engine, self._places)
         self._actions.append(action)
 

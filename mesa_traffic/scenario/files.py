@@ -9,7 +9,8 @@ from mesa_traffic.errors import InputError
 from mesa_traffic.measurements.text import decode, read_bytes
 from mesa_traffic.scenario.problem import nearest
 
-LARGEST_FILE = 20_000_000
+LARGEST_FILE = 20 * 2**20
+FROM_RESULT = "RoadModel(ds.scenario, rng=ds.seed)"
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -40,9 +41,12 @@ def find(name: str | Path) -> Path:
 
 def read(path: Path) -> str:
     """The text of a scenario file, however an editor saved it."""
-    if path.is_file() and path.stat().st_size > LARGEST_FILE:
-        raise InputError(f"{path}: over 20 MB, too large for a scenario. Give a TOML scenario file.")
-    return decode(read_bytes(path), str(path))
+    if path.suffix.lower() == ".nc":
+        raise InputError(
+            f"{path} names a result, not a scenario. To make it again, use 'mesa-traffic run {path}' "
+            f"or {FROM_RESULT}."
+        )
+    return decode(read_bytes(path, LARGEST_FILE, "That is no scenario: give a TOML file."), str(path))
 
 
 def parse(text: str, name: str) -> dict[str, Any]:

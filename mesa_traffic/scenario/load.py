@@ -1,5 +1,6 @@
 """Loading a scenario from a name, a file or tables, with errors that say where and how to mend."""
 
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,6 +18,7 @@ from mesa_traffic.scenario.schema import FORMAT_VERSION, Settings
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 _FILE_KEYS = ("detectors", "probes", "metadata", "network")
+_log = logging.getLogger("mesa_traffic")
 
 
 class Source(NamedTuple):
@@ -40,13 +42,20 @@ def load(config: Config, overrides: Mapping[str, Any] | None = None) -> Scenario
     """A checked scenario from a built-in name, a path, TOML text or nested tables, and dotted overrides."""
     if isinstance(config, Scenario) and not overrides:
         return config
-    return source(config).load(overrides or {})
+    written = source(config)
+    scenario = written.load(overrides or {})
+    for note in scenario.notes:
+        # Not a warning: that would be printed, for every run of a batch.
+        _log.info("%s: %s", written.name, note)
+    return scenario
 
 
 def source(config: Config) -> Source:
     """Find and parse a scenario, without checking it."""
     if isinstance(config, Scenario):
         return Source("scenario", "", config.tables())
+    if hasattr(config, "data_vars"):  # a Dataset is a mapping too
+        raise InputError(f"That is a result, not a scenario. To make it again, use {files.FROM_RESULT}.")
     if isinstance(config, Mapping):
         return Source("scenario", "", dict(config))
     if isinstance(config, str) and "\n" in config:
