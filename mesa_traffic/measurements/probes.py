@@ -20,7 +20,7 @@ _NEW_TRIP = 500.0  # m: a vehicle that goes back by more between two fixes has s
 
 
 def read_probes(
-    path: Path, options: ReadOptions | None = None, *, like: pd.DataFrame | None = None
+    path: Path, options: ReadOptions | None = None, *, like: pd.DataFrame | None = None, causal: bool = False
 ) -> pd.DataFrame:
     """Read the tracks of probe vehicles on one road.
 
@@ -28,6 +28,7 @@ def read_probes(
         like: What `read_detectors` returned for the same road. The probes take its origins and direction.
             The options are then shared with it: `time_shift`, `origin`, `direction` and the keys without
             `probe_` describe the detectors and are not applied again.
+        causal: Derive a missing speed from the fix before alone, and not from the one after too.
 
     Returns:
         `vehicle` (int), `time` (s), `position` (m, growing with the traffic) and `speed` (m/s, from the
@@ -68,7 +69,7 @@ def read_probes(
         rows["position"] = _positions_like(readings, like, name, notes)
 
     rows["time"] = rows["time"].round(6)
-    rows = _with_speeds(_forward_trips(rows, name, notes), name, notes)
+    rows = _with_speeds(_forward_trips(rows, name, notes), name, notes, causal)
     frame = rows[["vehicle", "time", "position", "speed"]].sort_values(["vehicle", "time"], ignore_index=True)
     frame.attrs = attrs | {"notes": cleaning.distinct(notes)}
     return frame
@@ -191,11 +192,11 @@ def _forward_trips(rows: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFr
     return rows[~backward]
 
 
-def _with_speeds(rows: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+def _with_speeds(rows: pd.DataFrame, name: str, notes: list[str], causal: bool) -> pd.DataFrame:
     """Where a speed is missing, take the distance between the neighbouring fixes over their time."""
     track = rows.groupby("vehicle")[["time", "position"]]
     here = rows[["time", "position"]]
-    change = track.shift(-1).fillna(here) - track.shift(1).fillna(here)
+    change = (here if causal else track.shift(-1).fillna(here)) - track.shift(1).fillna(here)
     derived = (change["position"] / change["time"]).clip(lower=0).rename("speed")
     speed = cleaning.possible(rows["speed"], name, notes)
     moving = (derived > 2) & (speed > 0)

@@ -74,7 +74,8 @@ def build(scenario: Scenario, seed: int) -> tuple[Engine, Places]:
     vehicles, spare = (
         np.zeros(rows + 1, layout.VEHICLE) for rows in (links["room"].sum(), links["room"].max())
     )
-    state = State(_rules(scenario, seed), grid, links, features, vehicles, spare)
+    unmeasured = layout.Measured(np.zeros(0), np.zeros(0), np.zeros(0, layout.PROBE))
+    state = State(_rules(scenario, seed), grid, links, features, unmeasured, vehicles, spare)
     engine = ENGINES[scenario.solver](state, scenario.driving)
     _start_vehicles(scenario, engine, places)
     return engine, places
@@ -87,7 +88,7 @@ def _places(scenario: Scenario) -> Places:
         mesh.edge_at(off.at) for off in settings.off_ramp
     }
     changes = {after.first for before, after in pairwise(mesh.stretches) if before.lanes != after.lanes}
-    bounds = sorted({0, cells} | ramps | changes)
+    bounds = sorted({0, cells} | ramps | changes | {station.edge for station in scenario.ends.stations})
     if len(bounds) == 2:
         return Places(scenario, bounds, slice(None))
     return Places(scenario, bounds, np.arange(cells) + np.repeat(np.arange(len(bounds) - 1), np.diff(bounds)))
@@ -182,7 +183,7 @@ def _grid(places: Places, links: Records, schedules: _Schedules) -> Grid:
 
 
 def _junctions(places: Places, links: Records, schedules: _Schedules) -> Records:
-    """Junction j feeds link j. An open road has one more, its exit."""
+    """Junction j feeds link j. An open road has one more, its exit, and after that an exit at each station."""
     settings, ends = places.scenario.settings, places.scenario.ends
     ring, volume = settings.road.ring, 1 / settings.traffic.jam_density
     junctions = np.zeros(0 if links["wraps"][0] else len(links) + (not ring), layout.JUNCTION)
@@ -206,7 +207,13 @@ def _junctions(places: Places, links: Records, schedules: _Schedules) -> Records
         junction["queues"] = True
     for off_ramp in settings.off_ramp:
         junctions[places.junction_at(off_ramp.at)]["shares"] = schedules.add(steps(off_ramp.share, 0.0))
-    return junctions
+    exits = np.repeat(junctions[-1:], len(ends.stations))
+    for station, exit_ in zip(ends.stations, exits, strict=True):
+        entry = junctions[places.bounds.index(station.edge)]
+        exit_["upstream"], exit_["outsides"] = entry["upstream"], schedules.add(station.outside)
+        entry["upstream"], entry["inflows"] = -1, schedules.add(station.demand, volume)
+        entry["at_station"] = exit_["at_station"] = True
+    return np.concatenate([junctions, exits], dtype=layout.JUNCTION)
 
 
 def closure_row(places: Places, at: float, start: float, end: float, lanes: int | None) -> Records:

@@ -102,7 +102,7 @@ class Recorder:
         entered, exited, queue = (
             features.junctions[key] * self.per_volume for key in ("entered", "exited", "queue")
         )
-        fleets = engine.fleets()
+        fleets, inside = engine.fleets(), features.junctions["at_station"]
 
         def of_vehicles(field: str) -> Any:
             return np.concatenate([cars[field] for cars in fleets])
@@ -112,8 +112,8 @@ class Recorder:
             "density": self.density(),
             "speed": speed,
             "active": active,
-            "entered": float(entered.sum()),
-            "exited": float(exited.sum()),
+            "entered": float(entered[~inside].sum()),
+            "exited": float(exited[~inside].sum()),
             **self._queues(speed),
             "total_time": total_time,
             "total_distance": float(distance.sum()),
@@ -126,6 +126,10 @@ class Recorder:
             "vehicle_age": (rules["steps"] - of_vehicles("born")) * rules["step"],
             "vehicle_is_leader": of_vehicles("leads"),
         }
+        if self.scenario.measured:
+            record["added"] = float((entered - exited)[inside].sum())
+        if self.scenario.settings.data.probes:
+            record["vehicle_probe"] = of_vehicles("probe")
         if self.on_ramps:
             record |= {"on_ramp_entered": entered[self.on_ramps], "on_ramp_waiting": queue[self.on_ramps]}
         if self.off_ramps:

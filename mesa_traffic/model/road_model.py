@@ -2,6 +2,7 @@
 
 import warnings
 from collections import deque
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import mesa
@@ -9,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mesa_traffic.errors import InputError, SimulationError
-from mesa_traffic.model.build import build
+from mesa_traffic.model.build import Places, build
 from mesa_traffic.model.control import carry_out
 from mesa_traffic.model.recording import Recorder
 from mesa_traffic.model.seeds import chosen_seed
 from mesa_traffic.model.vehicle import Vehicle
+from mesa_traffic.numerics.engine import Engine
 from mesa_traffic.scenario import units
 from mesa_traffic.scenario.actions import called
 from mesa_traffic.scenario.load import Config, load
+from mesa_traffic.scenario.resolve import Scenario
 from mesa_traffic.scenario.schema import Action
 from mesa_traffic.scenario.timing import steps_in
 
@@ -43,7 +46,7 @@ class RoadModel(mesa.Model):
         self._row_cache: dict[int, int] | None = {}
         self._handles_current = True
         super().__init__(rng=self._seed_used)
-        self._engine, self._places = build(self.config, int(self.rng.integers(2**63)))
+        self._engine, self._places = _builder(self.config)(self.config, int(self.rng.integers(2**63)))
         self._row_cache, self._handles_current = None, False
         self._planned = deque(sorted(self.config.settings.action, key=lambda action: action.time))
         self._actions: list[Action] = []
@@ -258,3 +261,11 @@ class RoadModel(mesa.Model):
         if self._handles.get(vehicle.unique_id) is vehicle:
             self.deregister_agent(self._handles.pop(vehicle.unique_id))
             self._handles_current = False
+
+
+def _builder(scenario: Scenario) -> Callable[[Scenario, int], tuple[Engine, Places]]:
+    if scenario.measured is None or scenario.settings.data.use == "ends":
+        return build
+    from mesa_traffic.model.assimilation import build_assimilating  # it brings scipy, which is slow to load
+
+    return build_assimilating

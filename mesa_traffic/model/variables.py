@@ -27,6 +27,7 @@ VARIABLES = {
     "active": Variable(_FIELD, "1", "active vehicles in the cell"),
     "entered": Variable(_TIME, "1", "vehicles that have entered, ramps included"),
     "exited": Variable(_TIME, "1", "vehicles that have left, ramps included"),
+    "added": Variable(_TIME, "1", "vehicles added at stations, less those taken away, to match their counts"),
     "waiting": Variable(_TIME, "1", "vehicles waiting to enter, ramps included"),
     "queue_length": Variable(_TIME, "m", "length of road where traffic moves at under half the speed limit"),
     "total_time": Variable(_TIME, "s", "time spent so far by all vehicles, on the road and waiting to enter"),
@@ -53,6 +54,7 @@ VARIABLES = {
     "vehicle_x": Variable(_OBS, "m", "position of the vehicle along the road"),
     "vehicle_speed": Variable(_OBS, "m s-1", "speed of the vehicle"),
     "vehicle_age": Variable(_OBS, "s", "time since the vehicle became active"),
+    "vehicle_probe": Variable(_OBS, "1", "number of the probe that the vehicle is, or -1"),
     "vehicle_is_leader": Variable(_OBS, "1", "whether the vehicle leads a platoon of active vehicles"),
 }
 

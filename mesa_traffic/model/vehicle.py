@@ -57,6 +57,12 @@ class Vehicle(mesa.Agent):
         """Whether the vehicle ahead of it is not active, so that it follows the density instead."""
         return bool(self._read("leads"))
 
+    @property
+    def probe(self) -> int | None:
+        """The number of the measured track that it is driving, if it is a probe."""
+        number = int(self._read("probe"))
+        return number if number >= 0 and self.model.config.settings.data.probes else None
+
     def _read(self, field: str) -> float:
         row = self.model._rows().get(self.unique_id)
         if row is None:

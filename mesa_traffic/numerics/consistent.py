@@ -1,6 +1,7 @@
 """One step of the consistent scheme. Without vehicles it is the LWR model."""
 
 from mesa_traffic.numerics.activation import activate, deactivate, flag_cells, flag_gates, label
+from mesa_traffic.numerics.assimilation import flag_measured, heed_measured, slow_grid
 from mesa_traffic.numerics.blending import blend_flux, drop_exited, respect_gates
 from mesa_traffic.numerics.compiling import entry, kernel
 from mesa_traffic.numerics.detectors import read_detectors
@@ -24,10 +25,13 @@ def advance(state: State, steps: int) -> None:
             if not rules.everywhere:
                 flag_cells(rules, grid, links, vehicles)
                 flag_gates(rules, grid, links, gates)
+                flag_measured(rules, grid, state.measured)
             for link in links:
                 if not rules.everywhere:
                     activate(rules, grid, link, vehicles, state.spare)
                     deactivate(rules, grid, link, vehicles)
+                if rules.pull > 0:
+                    heed_measured(rules, grid, link, vehicles, state.measured)
                 admit_behind_last(rules, grid, link, vehicles)
                 rules.vehicle_steps += link.active
         open_junctions(rules, grid, links, features)
@@ -59,6 +63,7 @@ def _settle(state: State) -> None:
     """Make speeds and labels agree with the densities, and with every vehicle active let the new ones in."""
     rules, grid = state.rules[0], state.grid
     update_speeds(rules, grid, state.features.schedules)
+    slow_grid(grid, state.measured)
     if rules.everywhere:
         flag_cells(rules, grid, state.links, state.vehicles)
     for link in state.links:

@@ -16,6 +16,7 @@ def create(rules: Record, car: Record, label: int, cell: int, position: float, s
     car.label, car.cell, car.position, car.born = label, cell, position, rules.steps
     car.speed = car.own_speed = speed
     car.order_ends = -math.inf
+    car.probe = -1
     car.leaving = False
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from mesa_traffic.numerics.assimilation import pulled
 from mesa_traffic.numerics.compiling import kernel
 from mesa_traffic.numerics.driving import acceleration, noise
 from mesa_traffic.numerics.fleet import active
@@ -33,6 +34,8 @@ def _accelerate(rules: Record, grid: Grid, link: Record, cars: Records, tick: in
     for car in cars:
         limit = grid.sections[grid.section_of[car.cell]].limit
         car.acceleration = acceleration(rules, car.gap, car.own_speed, car.speed_ahead, limit)
+        if rules.pull > 0:
+            car.acceleration = pulled(rules, car)
         car.stop_at = math.inf
     if rules.noise > 0:
         for car in cars:

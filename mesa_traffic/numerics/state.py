@@ -70,6 +70,7 @@ RULES = _record(
     activate_above=REAL,
     deactivate_below=REAL,
     min_active_steps=WHOLE,
+    pull=REAL,  # the rate at which vehicles tend to a measured speed; 0 without one
     gates=WHOLE,  # in use this step
 )
 
@@ -114,6 +115,7 @@ JUNCTION = _record(
     capacity=REAL,
     queues=FLAG,
     copies=FLAG,
+    at_station=FLAG,  # an exit or an entry inside the road: what passes it is booked as added
     share=REAL,  # these four hold for this step
     arriving=REAL,
     demand=REAL,
@@ -155,6 +157,9 @@ GATE = _record(
 DETECTOR = _record(cell=WHOLE, share=REAL, every=REAL, readings=SPAN)  # ``share`` of the way through the cell
 READING = _record(passed=REAL, present=REAL)  # the time integrals of flux and density
 
+# A vehicle whose motion is known: where it is now, and its speed in this step. Its number is -1 in a spare row.
+PROBE = _record(number=WHOLE, cell=WHOLE, position=REAL, speed=REAL)
+
 VEHICLE = _record(
     label=WHOLE,
     position=REAL,
@@ -166,6 +171,8 @@ VEHICLE = _record(
     stop_at=REAL,  # a gate lets it no further in this sub-step
     order=REAL,  # a top speed set from outside
     order_ends=REAL,
+    target=REAL,  # a speed that measurements suggest
+    probe=WHOLE,  # the number of the probe that it is, or -1
     born=WHOLE,
     cell=WHOLE,
     leads=FLAG,
@@ -194,10 +201,19 @@ class Features(NamedTuple):
     readings: Records
 
 
+class Measured(NamedTuple):
+    """What measurements say about this step. Without any, all are empty."""
+
+    centres: Floats  # of the cells
+    speed: Floats  # there, at the end of the step
+    probes: Records
+
+
 class State(NamedTuple):
     rules: Records  # one row
     grid: Grid
     links: Records
     features: Features
+    measured: Measured
     vehicles: Records
     spare: Records  # rows for vehicles that are about to be merged in

@@ -13,11 +13,21 @@ EMPTY: Steps = ((0.0, 0.0),)
 
 
 @dataclass(frozen=True)
+class StationEnds:
+    """A station inside the road, where one link has its exit and the next its entry."""
+
+    edge: int
+    demand: Steps
+    outside: Steps
+
+
+@dataclass(frozen=True)
 class Ends:
     demand: Steps = EMPTY  # vehicles per second that want to enter, in all lanes
     outside: Steps = EMPTY  # r beyond the exit
     queues: bool = False  # whether demand that cannot enter waits
     copies: bool = False  # the paper's ends: each repeats its last cell outward
+    stations: tuple[StationEnds, ...] = ()
 
 
 def open_ends(settings: Settings, diagram: Curve, mesh: Mesh, initial: Initial) -> Ends:

@@ -11,6 +11,8 @@ LIMITS = {
     "records": 10_000_000,
     "recorded cell values": 5_000_000_000,
     "detector readings": 10_000_000,
+    "measured speeds": 1_000_000,
+    "seconds of measurements": 1_000_000,
     "features of one kind": 10_000,
 }
 

@@ -1,36 +1,191 @@
-"""The ends and the initial traffic of a road, from the detector stations along it."""
+"""The measurements that a scenario's `[data]` table names, in the coordinates of its road and its run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mesa_traffic.measurements.options import ReadOptions
-from mesa_traffic.physics.diagrams import Curve
-from mesa_traffic.scenario.ends import EMPTY, Ends
-from mesa_traffic.scenario.initial import Floats, Initial
-from mesa_traffic.scenario.mesh import Mesh, Steps
+from mesa_traffic.scenario.initial import Floats
+from mesa_traffic.scenario.limits import within
 from mesa_traffic.scenario.problem import Problem
-from mesa_traffic.scenario.schema import Settings
+from mesa_traffic.scenario.schema import Data, Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 KEY = "data.detectors"
-CONGESTED_BELOW = 0.7  # of the speed at capacity
+
+
+class Fixes(NamedTuple):
+    """Probes' positions, sorted by vehicle and then by time."""
+
+    vehicle: NDArray[np.int64] = np.zeros(0, np.int64)
+    time: Floats = np.zeros(0)
+    position: Floats = np.zeros(0)
+    speed: Floats = np.zeros(0)
+
+    def where(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> "Fixes":
+        return Fixes._make(column[chosen] for column in self)
 
 
 @dataclass(frozen=True)
-class Station:
-    """One station's readings, with straight lines across the missing ones. NaN if it has none of a kind."""
+class Measured:
+    stations: Floats = field(default_factory=lambda: np.zeros(0))  # their positions, upstream first
+    time: Floats = field(default_factory=lambda: np.zeros(0))  # the middle of each interval
+    interval: float = 0.0
+    flow: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # by time and station; NaN if missing
+    speed: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    probes: Fixes = field(default_factory=Fixes)
 
-    position: float
-    time: Floats
-    flow: Floats
-    speed: Floats
+    def only(self, stations: NDArray[np.bool_]) -> "Measured":
+        flow, speed = self.flow[:, stations], self.speed[:, stations]
+        return replace(self, stations=self.stations[stations], flow=flow, speed=speed)
+
+    def seen_from(self, position: float, time: float) -> "Measured":
+        """With that place and moment as zero."""
+        probes = self.probes._replace(time=self.probes.time - time, position=self.probes.position - position)
+        return replace(self, stations=self.stations - position, time=self.time - time, probes=probes)
+
+    @property
+    def has_speeds_inside(self) -> bool:
+        """Whether they say more than the state at the two ends."""
+        return np.isfinite(self.speed).any(axis=0).sum() > 2 or len(self.probes.time) > 0
 
 
-def read_options(settings: Settings) -> ReadOptions:
+def measured_on_road(settings: Settings, notes: list[str]) -> Measured | None:
+    """What was measured on the road or just beyond its ends. Settles ``data.use``."""
+    data, length, duration = settings.data, settings.road.length, settings.time.duration
+    key = KEY if data.detectors else "data.probes"
+    if not data.detectors and not data.probes:
+        return None
+    if settings.dimensionless or settings.road.ring:
+        raise Problem(key, "measurements need an open road in physical units. Leave them out, or change it.")
+    if settings.traffic.inflow and data.detectors:
+        raise Problem("traffic.inflow", "the detectors set the inflow. Leave one of the two out.")
+    if len(data.probes) > 1:
+        raise Problem("data.probes", "takes one file. Join the tracks in one table.")
+    measured = read_measured(data, settings.road.lanes, notes).seen_from(data.road_start, data.run_start)
+
+    if data.detectors:
+        near = abs(measured.stations - length / 2) <= 0.6 * length
+        if not near.any():
+            span = f"{measured.stations[0]:.0f} to {measured.stations[-1]:.0f} m"
+            raise Problem(
+                KEY, f"the stations stand at {span}, off the road. Set data.origin, or road.length."
+            )
+        if not near.all():
+            notes.append(f"{(~near).sum()} stations are off the road and are not used.")
+        measured, (first, last) = measured.only(near), measured.time[[0, -1]]
+        if last < 0 or first > duration:
+            span = f"{first:.0f} to {last:.0f} s"
+            raise Problem(KEY, f"the readings run from {span}, outside the run. Set data.time_shift.")
+        if last + measured.interval < 0.95 * duration:
+            notes.append(f"The readings end at {last:.0f} s. The last ones are held to the end of the run.")
+    if data.probes:
+        fixes = measured.probes
+        inside = (abs(fixes.position - length / 2) <= length / 2) & (
+            abs(fixes.time - duration / 2) <= duration / 2
+        )
+        if not inside.any():
+            raise Problem(
+                "data.probes",
+                "no fix lies on the road during the run. Set data.road_start and data.run_start.",
+            )
+        measured = replace(measured, probes=fixes.where(inside))
+    _settle_use(settings, measured, notes)
+    return measured
+
+
+def _settle_use(settings: Settings, measured: Measured, notes: list[str]) -> None:
     data = settings.data
+    able = settings.model in ("multiscale", "complete", "lwr") and not settings.published
+    if data.use is None:
+        data.use = "all" if able and measured.has_speeds_inside else "ends"
+        if data.use == "all" and (settings.closure or settings.signal or settings.slow_vehicle):
+            notes.append('Traffic is held to what was measured. For a what-if, set data.use = "ends".')
+    if data.use == "ends":
+        if not able and measured.has_speeds_inside:
+            notes.append("With this model or scheme, only the outermost stations are used.")
+        return
+    if not able:
+        raise Problem(
+            "data.use",
+            '"all" needs the model multiscale, complete or lwr, and the consistent scheme. Set it to "ends".',
+        )
+    if not np.isfinite(measured.speed).any() and not data.probes:
+        raise Problem("data.use", '"all" needs speeds, and the stations have none. Set it to "ends".')
+    count = np.isfinite(measured.speed).sum() + len(measured.probes.time)
+    within("measured speeds", count, KEY if data.detectors else "data.probes", "Select a part of them.")
+    within("seconds of measurements", settings.time.duration, "time.duration", "Take a few days at a time.")
+
+
+def read_measured(data: Data, lanes: int, notes: list[str]) -> Measured:
+    """In the files' coordinates, without faulty readings."""
+    names = [*data.detectors, *data.probes, *data.metadata, *data.network]
+    try:
+        versions = tuple(
+            (state.st_mtime_ns, state.st_size) for state in (Path(name).stat() for name in names)
+        )
+    except (OSError, ValueError):
+        versions = ()  # the reader says what is wrong
+    fields = {name: getattr(data, name) for name in _READ_KEYS}
+    measured, said = _read(_Request(repr((fields, lanes, versions)), data, lanes))
+    notes += said
+    return measured
+
+
+_READ_KEYS = (
+    *("detectors", "probes", "metadata", "network", "columns", "units", "select"),
+    *("direction", "origin", "time_shift", "causal"),
+)
+
+
+@dataclass(frozen=True)
+class _Request:
+    key: str
+    data: Data = field(compare=False)
+    lanes: int = field(compare=False)
+
+
+@lru_cache(maxsize=1)  # a calibration or a sweep loads one scenario many times
+def _read(request: _Request) -> tuple[Measured, list[str]]:
+    from mesa_traffic.measurements.detectors import read_detectors
+    from mesa_traffic.measurements.probes import read_probes
+
+    data, options = request.data, _options(request.data, request.lanes)
+    measured, detectors, notes = Measured(), None, []
+    if data.detectors:
+        detectors = read_detectors([Path(path) for path in data.detectors], options)
+        notes += detectors.attrs["notes"]
+        measured = _tabled(detectors, data.causal, notes)
+    if data.probes:
+        fixes = read_probes(Path(data.probes[0]), options, like=detectors, causal=data.causal)
+        notes += fixes.attrs["notes"]
+        fixes = fixes.dropna()
+        measured = replace(measured, probes=Fixes._make(fixes[name].to_numpy() for name in Fixes._fields))
+    return measured, notes
+
+
+def _tabled(detectors: "pd.DataFrame", causal: bool, notes: list[str]) -> Measured:
+    from mesa_traffic.measurements.screening import screened
+
+    faults: list[str] = []
+    good = screened(detectors, faults, causal=causal)
+    if good.empty:
+        raise Problem(KEY, f"no reading is left. {' '.join(faults[:3])} Give a file with measured values.")
+    notes += faults
+    flow, speed = (good.pivot(index="time", columns="position", values=name) for name in ("flow", "speed"))
+    stations, time = flow.columns.to_numpy(float), flow.index.to_numpy(float)
+    return Measured(stations, time, detectors.attrs["interval"] or 0.0, flow.to_numpy(), speed.to_numpy())
+
+
+def _options(data: Data, lanes: int) -> ReadOptions:
     return ReadOptions(
-        lanes=settings.road.lanes,
+        lanes=lanes,
         columns=data.columns,
         units=data.units,
         direction=data.direction,
@@ -40,101 +195,3 @@ def read_options(settings: Settings) -> ReadOptions:
         network=Path(data.network[0]) if data.network else None,
         select=data.select,
     )
-
-
-def stations_on_road(settings: Settings, notes: list[str]) -> list[Station]:
-    """The stations on the road or just beyond its ends, upstream first."""
-    from mesa_traffic.measurements.detectors import read_detectors
-
-    if settings.dimensionless or settings.road.ring:
-        raise Problem(KEY, "measurements need an open road in physical units. Leave them out, or change it.")
-    if settings.traffic.inflow:
-        raise Problem("traffic.inflow", "the detectors set the inflow. Leave one of the two out.")
-    frame = read_detectors([Path(path) for path in settings.data.detectors], read_options(settings))
-    notes += frame.attrs.get("notes", [])
-    length, duration = settings.road.length, settings.time.duration
-    near = frame.position.between(-0.1 * length, 1.1 * length)
-    if not near.any():
-        span = f"{frame.position.min():.0f} to {frame.position.max():.0f} m"
-        raise Problem(KEY, f"the stations stand at {span}, off the road. Set data.origin, or road.length.")
-    if not near.all():
-        notes.append(f"{frame.position[~near].nunique()} stations are off the road and are not used.")
-    first, last = frame.time.min(), frame.time.max()
-    if last < 0 or first > duration:
-        raise Problem(
-            KEY, f"the readings run from {first:.0f} to {last:.0f} s, outside the run. Set data.time_shift."
-        )
-    if last < 0.95 * duration:
-        notes.append(f"The readings end at {last:.0f} s. The last ones are held to the end of the run.")
-    stations = []
-    for position, rows in frame[near].groupby("position"):
-        time = rows.time.to_numpy()
-        flow, speed = (_bridged(time, rows[name].to_numpy()) for name in ("flow", "speed"))
-        stations.append(Station(float(position), time, flow, speed))  # type: ignore[arg-type]
-    return stations
-
-
-def _bridged(time: Floats, values: Floats) -> Floats:
-    known = np.isfinite(values)
-    return np.interp(time, time[known], values[known]) if known.any() else values
-
-
-def measured_ends(settings: Settings, diagram: Curve, mesh: Mesh, stations: list[Station]) -> Ends:
-    """Free traffic carries its state downstream and congested traffic upstream, so each end reads its own kind.
-
-    Upstream, the demand is the measured flow, or capacity once the queue has passed the station. Downstream,
-    the measured speed gives a density, whose supply holds traffic back. Each series is shifted by the time
-    that a wave needs between the station and the end of the road.
-    """
-    counting = [station for station in stations if np.isfinite(station.flow[0]) and station.flow.any()]
-    if not counting:
-        raise Problem(KEY, "no station has flows, so nothing can enter the road. Add a flow column.")
-    entry, critical = counting[0], diagram.critical_density
-    capacity = diagram.capacity * mesh.stretches[0].lanes * settings.traffic.jam_density
-    queued = (entry.speed < CONGESTED_BELOW * diagram.speed(critical)) & (entry.speed > 0)
-    demand = _held(
-        entry.time - entry.position / settings.traffic.free_speed, np.where(queued, capacity, entry.flow)
-    )
-    timing = [
-        s for s in stations if s.position > entry.position and np.isfinite(s.speed[0]) and s.speed.any()
-    ]
-    if not timing:
-        return Ends(demand, EMPTY, queues=len(stations) == 1 and not queued.any())
-    last = timing[-1]
-    wave = diagram.capacity / (1 - critical)
-    shift = (settings.road.length - last.position) / wave
-    return Ends(demand, _held(last.time - shift, diagram.density_at(_moving(last, settings))))
-
-
-def measured_start(settings: Settings, diagram: Curve, mesh: Mesh, stations: list[Station]) -> Initial:
-    """Straight lines between the densities that the stations read at time 0."""
-    places, densities = [], []
-    for station in stations:
-        flow, speed = (
-            float(np.interp(0, station.time, v)) for v in (station.flow, _moving(station, settings))
-        )
-        lanes = mesh.lanes[min(mesh.edge_at(station.position), len(mesh.lengths) - 1)]
-        if speed < CONGESTED_BELOW * diagram.speed(diagram.critical_density):
-            densities.append(float(diagram.density_at(speed)))
-        elif np.isfinite(flow):
-            densities.append(diagram.free_density(flow / lanes / settings.traffic.jam_density))
-        else:
-            continue
-        places.append(station.position)
-    return Initial(np.interp(mesh.edges[:-1] + mesh.lengths / 2, places or [0], densities or [0]))
-
-
-def _moving(station: Station, settings: Settings) -> Floats:
-    """Speeds, but for the zero that a loop reports when nobody came: unless a queue led up to it, it is free."""
-    speed = station.speed.copy()
-    for index in np.flatnonzero((speed == 0) & (station.flow == 0)):
-        before = speed[index - 1] if index else np.inf
-        speed[index] = settings.traffic.free_speed if before > settings.traffic.free_speed / 2 else 0.0
-    return speed
-
-
-def _held(time: Floats, values: Floats) -> Steps:
-    """A schedule in which each reading holds until halfway to the next."""
-    starts = np.concatenate([[-np.inf], (time[1:] + time[:-1]) / 2])
-    first = int(np.searchsorted(starts, 0, side="right")) - 1
-    return tuple(zip(starts[first:].clip(min=0).tolist(), values[first:].tolist(), strict=True))

@@ -15,7 +15,8 @@ from mesa_traffic.scenario.ends import Ends, open_ends
 from mesa_traffic.scenario.features import check_features, lanes_at
 from mesa_traffic.scenario.initial import Initial, initial_traffic
 from mesa_traffic.scenario.limits import within
-from mesa_traffic.scenario.measured import measured_ends, measured_start, stations_on_road
+from mesa_traffic.scenario.measured import Measured, measured_on_road
+from mesa_traffic.scenario.measured_ends import bridged_stations, measured_ends, measured_start
 from mesa_traffic.scenario.mesh import Mesh, cut, nominal_cell
 from mesa_traffic.scenario.problem import Problem
 from mesa_traffic.scenario.quantities import Knot
@@ -34,6 +35,7 @@ class Scenario:
     initial: Initial
     ends: Ends
     theta: Table
+    measured: Measured | None
     notes: tuple[str, ...]  # what the user should know about how the input was read
 
     @property
@@ -61,6 +63,8 @@ class Scenario:
         tables = _pruned(
             settings.model_dump(by_alias=True, context={"dimensionless": settings.dimensionless})
         )
+        if self.measured is None:
+            tables.pop("data")
         for key in ("jam_density", "jam_spacing"):
             if not settings.traffic.gives(key):  # it follows from the other, or from the cells
                 del tables["traffic"][key]
@@ -112,16 +116,17 @@ def resolve(settings: Settings) -> Scenario:
     _resolve_features(settings, driving)
     notes: list[str] = []
     initial = initial_traffic(settings, driving.diagram, mesh)
-    if settings.data.detectors:
-        stations = stations_on_road(settings, notes)
+    measured = measured_on_road(settings, notes)
+    if measured and settings.data.detectors and settings.data.use == "ends":
+        stations = bridged_stations(measured)
         ends = measured_ends(settings, driving.diagram, mesh, stations)
-        if not any(settings.traffic.gives(key.partition(".")[2]) for key in RIVALS[1]):
+        if not settings.traffic.gives_start:
             initial = measured_start(settings, driving.diagram, mesh, stations)
     else:
         ends = open_ends(settings, driving.diagram, mesh, initial)
     notes += caveats(settings, driving, mesh, initial)
     theta = by_density(settings.coupling.theta, settings, "coupling.theta")
-    return Scenario(settings, driving, mesh, timing, initial, ends, theta, tuple(notes))
+    return Scenario(settings, driving, mesh, timing, initial, ends, theta, measured, tuple(notes))
 
 
 def _check_rivals(settings: Settings) -> None:

@@ -64,6 +64,10 @@ class Traffic(Table):
     initial_positions: list[Position] = []
     initial_speed: Profile[Piece[Speed]] = []
 
+    @property
+    def gives_start(self) -> bool:
+        return any(self.gives(key.partition(".")[2]) for key in RIVALS[1])
+
 
 class Driver(Table):
     """The law, and beside it the law's own keys, which `scenario.driving` reads."""
@@ -157,6 +161,13 @@ Files = Annotated[list[str], BeforeValidator(_paths)]
 
 class Data(Table):
     detectors: Files = []
+    probes: Files = []
+    use: Literal["all", "ends"] | None = None
+    causal: Switch = False
+    forecast_weight: Share = 0.5
+    probe_noise: Limit = 1.2
+    road_start: Position = 0.0
+    run_start: Shift = 0.0
     columns: dict[str, StrictStr] = {}
     units: dict[str, StrictStr] = {}
     direction: Literal["increasing", "decreasing"] | None = None

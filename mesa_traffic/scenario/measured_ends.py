@@ -1,0 +1,103 @@
+"""The ends and the initial traffic of a road, from its outermost detector stations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesa_traffic.physics.diagrams import Curve
+from mesa_traffic.scenario.ends import EMPTY, Ends
+from mesa_traffic.scenario.initial import Floats, Initial
+from mesa_traffic.scenario.measured import KEY, Measured
+from mesa_traffic.scenario.mesh import Mesh, Steps
+from mesa_traffic.scenario.problem import Problem
+from mesa_traffic.scenario.schema import Settings
+
+CONGESTED_BELOW = 0.7  # of the speed at capacity
+
+
+@dataclass(frozen=True)
+class Station:
+    """One station's readings, with straight lines across the missing ones. NaN if it has none of a kind."""
+
+    position: float
+    time: Floats
+    flow: Floats
+    speed: Floats
+
+
+def bridged_stations(measured: Measured) -> list[Station]:
+    """Upstream first."""
+    return [
+        Station(
+            position,
+            measured.time,
+            *(_bridged(measured.time, values[:, index]) for values in (measured.flow, measured.speed)),
+        )
+        for index, position in enumerate(measured.stations.tolist())
+    ]
+
+
+def _bridged(time: Floats, values: Floats) -> Floats:
+    known = np.isfinite(values)
+    return np.interp(time, time[known], values[known]) if known.any() else values
+
+
+def measured_ends(settings: Settings, diagram: Curve, mesh: Mesh, stations: list[Station]) -> Ends:
+    """Free traffic carries its state downstream and congested traffic upstream, so each end reads its own kind.
+
+    Upstream, the demand is the measured flow, or capacity once the queue has passed the station. Downstream,
+    the measured speed gives a density, whose supply holds traffic back. Each series is shifted by the time
+    that a wave needs between the station and the end of the road.
+    """
+    counting = [station for station in stations if np.isfinite(station.flow[0]) and station.flow.any()]
+    if not counting:
+        raise Problem(KEY, "no station has flows, so nothing can enter the road. Add a flow column.")
+    entry, critical = counting[0], diagram.critical_density
+    capacity = diagram.capacity * mesh.stretches[0].lanes * settings.traffic.jam_density
+    queued = (entry.speed < CONGESTED_BELOW * diagram.speed(critical)) & (entry.speed > 0)
+    demand = held(
+        entry.time - entry.position / settings.traffic.free_speed, np.where(queued, capacity, entry.flow)
+    )
+    timing = [
+        s for s in stations if s.position > entry.position and np.isfinite(s.speed[0]) and s.speed.any()
+    ]
+    if not timing:
+        return Ends(demand, EMPTY, queues=len(stations) == 1 and not queued.any())
+    last = timing[-1]
+    wave = diagram.capacity / (1 - critical)
+    shift = (settings.road.length - last.position) / wave
+    return Ends(demand, held(last.time - shift, diagram.density_at(_moving(last, settings))))
+
+
+def measured_start(settings: Settings, diagram: Curve, mesh: Mesh, stations: list[Station]) -> Initial:
+    """Straight lines between the densities that the stations read at time 0."""
+    places, densities = [], []
+    for station in stations:
+        flow, speed = (
+            float(np.interp(0, station.time, v)) for v in (station.flow, _moving(station, settings))
+        )
+        lanes = mesh.lanes[min(mesh.edge_at(station.position), len(mesh.lengths) - 1)]
+        if speed < CONGESTED_BELOW * diagram.speed(diagram.critical_density):
+            densities.append(float(diagram.density_at(speed)))
+        elif np.isfinite(flow):
+            densities.append(diagram.free_density(flow / lanes / settings.traffic.jam_density))
+        else:
+            continue
+        places.append(station.position)
+    return Initial(np.interp(mesh.edges[:-1] + mesh.lengths / 2, places or [0], densities or [0]))
+
+
+def _moving(station: Station, settings: Settings) -> Floats:
+    """Speeds, but for the zero that a loop reports when nobody came: unless a queue led up to it, it is free."""
+    speed = station.speed.copy()
+    for index in np.flatnonzero((speed == 0) & (station.flow == 0)):
+        before = speed[index - 1] if index else np.inf
+        speed[index] = settings.traffic.free_speed if before > settings.traffic.free_speed / 2 else 0.0
+    return speed
+
+
+def held(time: Floats, values: Floats) -> Steps:
+    """A schedule in which each reading holds until halfway to the next."""
+    starts = np.concatenate([[-np.inf], (time[1:] + time[:-1]) / 2])
+    first = int(np.searchsorted(starts, 0, side="right")) - 1
+    return tuple(zip(starts[first:].clip(min=0).tolist(), values[first:].tolist(), strict=True))
