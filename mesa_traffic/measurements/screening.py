@@ -72,7 +72,9 @@ def _stuck(values: pd.DataFrame, causal: bool) -> pd.DataFrame:
         # Where the others mostly repeat themselves too, the data are simulated, or very coarse.
         needed = np.where(usual < 0.5, np.maximum(np.log(_CHANCE) / np.log(usual), _FEWEST_REPEATS), np.inf)
         own = repeats[position]
-        stuck[position] = own & (_over_runs(own * 1, own | values[position].isna(), causal) >= needed)
+        stuck[position] = own & (
+            _over_runs(own * 1, own | values[position].isna(), causal).to_numpy() >= needed
+        )
     return stuck
 
 

@@ -35,18 +35,23 @@ def build_assimilating(scenario: Scenario, seed: int) -> tuple[Engine, Places]:
 
 def forecast(scenario: Scenario, seed: int) -> Forecast:
     """Run a scenario whose links are fed, and keep its speeds."""
-    engine, places = build(scenario, seed)
-    mesh, step = scenario.mesh, scenario.time.step
+    speeds, mesh = speeds_of(*build(scenario, seed)), scenario.mesh
+    blur = min(_BLUR, mesh.edges[-1] / 15) / np.median(mesh.lengths)
+    speeds.frames = gaussian_filter1d(speeds.frames, blur, mode="nearest")
+    return speeds
+
+
+def speeds_of(engine: Engine, places: Places) -> Forecast:
+    """Run to the end, keeping nothing but the speeds."""
+    scenario, mesh = places.scenario, places.scenario.mesh
     assert scenario.measured is not None
-    stride = max(1, round(max(_FRAME, scenario.measured.interval / 8) / step))
+    stride = max(1, round(max(_FRAME, scenario.measured.interval / 8) / scenario.time.step))
     frames = np.empty((scenario.timing.steps // stride + 2, len(mesh.lengths)), np.float32)
     for frame in frames:
-        frame[:] = engine.observe()[0][places.cells]
+        frame[:] = np.nan_to_num(engine.observe()[0][places.cells])
         engine.advance(stride)
-    blur = min(_BLUR, mesh.edges[-1] / 15) / np.median(mesh.lengths)
-    frames = gaussian_filter1d(np.nan_to_num(frames, copy=False), blur, mode="nearest")
     centres = mesh.edges[:-1] + mesh.lengths / 2
-    return Forecast(frames, stride * step, centres, causal=scenario.settings.data.causal)
+    return Forecast(frames, stride * scenario.time.step, centres, causal=scenario.settings.data.causal)
 
 
 class GuidedEngine(Engine):

@@ -26,9 +26,9 @@ def _unstretched(value: Floats) -> Floats:
 
 
 def wave_speed(scenario: Scenario) -> float:
-    """The mean slope of the diagram's congested side."""
-    diagram = scenario.driving.diagram
-    return diagram.capacity / (1 - diagram.critical_density)
+    """As given, or else the mean slope of the diagram's congested side."""
+    data, diagram = scenario.settings.data, scenario.driving.diagram
+    return data.wave_speed if data.gives("wave_speed") else diagram.capacity / (1 - diagram.critical_density)
 
 
 def speed_at_capacity(scenario: Scenario) -> float:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mesa_traffic import __version__
+from mesa_traffic.model.assembling import assembled, free_speeds
 from mesa_traffic.model.build import Places
 from mesa_traffic.model.collector import RecordCollector
 from mesa_traffic.model.readings import detector_readings
 from mesa_traffic.model.variables import FIGURES, VARIABLES
 from mesa_traffic.numerics.engine import Engine
 from mesa_traffic.numerics.state import Floats
-from mesa_traffic.scenario.schema import FORMAT_VERSION, Action
+from mesa_traffic.scenario.schema import Action
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,8 +43,7 @@ class Recorder:
         self.x = mesh.edges[:-1] + mesh.lengths / 2
         self.per_volume = settings.traffic.jam_density
         self.jam_density = mesh.lanes * self.per_volume
-        fastest = [max(limit for _, limit in stretch.limits) for stretch in mesh.stretches]
-        self.free_speed = np.minimum(mesh.per_cell(fastest), settings.traffic.free_speed)
+        self.free_speed = free_speeds(self.scenario)
         self.per_label = engine.state.links["unit"] * engine.state.links["lanes"] * self.per_volume
         self.cell_per_label = mesh.lanes * engine.state.links["unit"][0] * self.per_volume
         self.first_count = grid.count.copy()
@@ -160,15 +159,13 @@ class Recorder:
 
     def dataset(self, seed: int, actions: list[Action], *, up_to_now: bool) -> "xr.Dataset":
         """The records that the collector holds and, if asked and it is not one of them, the present state."""
-        import xarray as xr
-
         series = {
             name: list(values) for name, values in self.collector.model_vars.items() if name in VARIABLES
         }
         if up_to_now and self.collector.steps[-1:] != [self.steps_taken()]:
             for name, value in self._record().items():
                 series[name].append(value)
-        values = self._constants()
+        values: dict[str, Any] = {"link": self.scenario.mesh.edges[self.places.bounds[:-1]]}
         for name, rows in series.items():
             like = np.asarray(self.latest[name])
             if VARIABLES[name].dims == ("obs",):
@@ -178,55 +175,13 @@ class Recorder:
         values["flow"] = values["density"] * values["speed"]
         values["vehicle_time"] = np.repeat(values["time"], [len(ids) for ids in series["vehicle_id"]])
         values |= detector_readings(self.engine, self.scenario, self.readings_from, self.clock)
-        physical = not self.scenario.settings.dimensionless
-        variables = {
-            name: (
-                known.dims,
-                values[name],
-                {"units": known.units if physical else "1", "long_name": known.long_name},
-            )
-            for name, known in VARIABLES.items()
-            if name in values
-        }
-        return xr.Dataset(variables, attrs=self._attributes(seed, actions))
-
-    def _constants(self) -> dict[str, Any]:
-        settings, mesh = self.scenario.settings, self.scenario.mesh
-        densities, flows = self.scenario.driving.diagram.samples
-        constants = {
-            "x": self.x,
-            "cell_length": mesh.lengths.copy(),
-            "lanes": mesh.lanes.astype(np.int32),
-            "jam_density": self.jam_density.copy(),
-            "free_speed": self.free_speed.copy(),
-            "equilibrium_density": densities * self.per_volume,
-            "equilibrium_flow": flows * self.per_volume,
-            "link": mesh.edges[self.places.bounds[:-1]],
-        }
-        for name, ramps in (("on_ramp", settings.on_ramp), ("off_ramp", settings.off_ramp)):
-            if ramps:
-                constants[name] = np.array([ramp.at for ramp in ramps])
-        return constants
-
-    def _attributes(self, seed: int, actions: list[Action]) -> dict[str, Any]:
-        scenario, rules = self.scenario, self.engine.rules
-        return {
-            "Conventions": "CF-1.11",
-            "title": scenario.title or "A mesa-traffic run",
-            "history": f"Simulated by mesa-traffic {__version__}",
-            "format_version": FORMAT_VERSION,
-            "mesa_traffic_version": __version__,
-            "scenario": scenario.toml_with(actions) if actions else scenario.toml,
-            "seed": seed,
-            "notes": "\n".join(scenario.notes),
-            "model": scenario.model,
-            "unit_system": "dimensionless" if scenario.settings.dimensionless else "SI",
-            "free_speed": scenario.driving.free_speed,
-            "ring": int(scenario.settings.road.ring),
+        rules = self.engine.rules
+        progress = {
             "vehicle_steps": int(rules["vehicle_steps"]),
             "guard_count": int(rules["guard_count"]),
-            "complete": int(rules["steps"] >= scenario.timing.steps and not rules["diverged"]),
+            "complete": int(rules["steps"] >= self.scenario.timing.steps and not rules["diverged"]),
         }
+        return assembled(self.scenario, values, seed, actions, progress)
 
 
 def final_figures(model: "RoadModel") -> dict[str, float]:

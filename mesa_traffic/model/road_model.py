@@ -204,7 +204,8 @@ class RoadModel(mesa.Model):
     ) -> None:
         """Make an agent hold this speed, or less where traffic demands it. None takes it back.
 
-        It brakes firmly to get there, and stays active for as long as the order holds.
+        It brakes firmly to get there, and stays active for as long as the order holds. An order
+        ends at the next ramp or change in the number of lanes.
         """
         if not isinstance(vehicle, Vehicle) or vehicle.model is not self or not vehicle.is_active:
             raise InputError("set_vehicle_speed(vehicle): not an active vehicle. Take one from model.agents.")

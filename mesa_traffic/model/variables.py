@@ -10,7 +10,7 @@ class Variable(NamedTuple):
 
 
 _TIME, _X, _FIELD, _OBS = ("time",), ("x",), ("time", "x"), ("obs",)
-_READING = ("detector_time", "detector")
+_READING, _LEFT_OUT = ("detector_time", "detector"), ("left_out",)
 
 VARIABLES = {
     "time": Variable(_TIME, "s", "elapsed time"),
@@ -36,6 +36,11 @@ VARIABLES = {
     "link": Variable(("link",), "m", "start of a stretch without ramps or changes in the number of lanes"),
     "link_entered": Variable(("time", "link"), "1", "vehicles that have entered the link"),
     "link_exited": Variable(("time", "link"), "1", "vehicles that have left the link"),
+    "station": Variable(("station",), "m", "position of the detector station whose readings were used"),
+    "left_out_time": Variable(_LEFT_OUT, "s", "elapsed time of the reading that was left out of a trial"),
+    "left_out_x": Variable(_LEFT_OUT, "m", "position of the reading that was left out of a trial"),
+    "left_out_measured": Variable(_LEFT_OUT, "m s-1", "speed that was measured, and left out of a trial"),
+    "left_out_estimated": Variable(_LEFT_OUT, "m s-1", "speed that the trial estimated there"),
     "on_ramp": Variable(("on_ramp",), "m", "position of the on-ramp"),
     "on_ramp_entered": Variable(("time", "on_ramp"), "1", "vehicles that have entered by the on-ramp"),
     "on_ramp_waiting": Variable(("time", "on_ramp"), "1", "vehicles waiting on the on-ramp"),

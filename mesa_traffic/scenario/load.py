@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,11 +11,12 @@ from pydantic import ValidationError
 
 from mesa_traffic.errors import InputError
 from mesa_traffic.scenario import files
+from mesa_traffic.scenario.measured import Measured, read_measured
 from mesa_traffic.scenario.overrides import overridden
 from mesa_traffic.scenario.problem import Problem
 from mesa_traffic.scenario.quantities import first_problem
 from mesa_traffic.scenario.resolve import Scenario, resolve
-from mesa_traffic.scenario.schema import FORMAT_VERSION, Settings
+from mesa_traffic.scenario.schema import FORMAT_VERSION, Data, Settings
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 _FILE_KEYS = ("detectors", "probes", "metadata", "network")
@@ -29,10 +31,23 @@ class Source(NamedTuple):
     tables: dict[str, Any]
 
     def load(self, overrides: Mapping[str, Any]) -> Scenario:
+        with self._settings(overrides) as settings:
+            return resolve(settings)
+
+    def measurements(self, overrides: Mapping[str, Any], notes: list[str]) -> tuple[Data, Measured]:
+        """The `[data]` table and what its files hold, for a road and a run that are yet to be sized."""
+        with self._settings({"road.length": "1 km", "time.duration": "1 h", **overrides}) as settings:
+            if not settings.data.detectors:
+                raise Problem("data.detectors", "is missing. Name a file of detector readings.")
+            return settings.data, read_measured(settings.data, settings.road.lanes, notes)
+
+    @contextmanager
+    def _settings(self, overrides: Mapping[str, Any]) -> Iterator[Settings]:
+        """The checked tables. A problem with them, or in the block, becomes an error that names its place."""
         try:
             tables = overridden(self.tables, overrides)
             _anchor(tables, Path.cwd())
-            return resolve(_validated(tables))
+            yield _validated(tables)
         except Problem as problem:
             place = _place(self.name, self.text, problem.key, overrides)
             raise InputError(f"{place}: {problem.message}") from None

@@ -165,6 +165,7 @@ class Data(Table):
     use: Literal["all", "ends"] | None = None
     causal: Switch = False
     forecast_weight: Share = 0.5
+    wave_speed: Limit = UNSET
     probe_noise: Limit = 1.2
     road_start: Position = 0.0
     run_start: Shift = 0.0

@@ -1,0 +1,69 @@
+"""The usual Dataset from a method that uses no traffic model."""
+
+import numpy as np
+import xarray as xr
+from scipy.integrate import cumulative_trapezoid
+
+from mesa_traffic.estimation.interpolation import Fields, linear, smoothing
+from mesa_traffic.estimation.trials import trial
+from mesa_traffic.model.assembling import assembled
+from mesa_traffic.model.correction import Forecast, wave_speed
+from mesa_traffic.scenario.measured import Measured
+from mesa_traffic.scenario.resolve import Scenario
+
+COMPARISONS = ("smoothing", "linear")
+_NO_VEHICLES = {"id": np.int64, "time": float, "x": float, "speed": float, "age": float, "is_leader": bool}
+
+
+class Comparison:
+    """The width of the smoothing kernel is calibrated too, so that the comparison is fair."""
+
+    def __init__(self, scenario: Scenario, method: str) -> None:
+        assert scenario.measured is not None
+        self.scenario, self.measured, self.method = scenario, scenario.measured, method
+        self.causal, mesh, time = scenario.settings.data.causal, scenario.mesh, scenario.time
+        self.times = time.record_every * np.arange(max(round(time.duration / time.record_every), 1) + 1)
+        self.x, self.scale = mesh.edges[:-1] + mesh.lengths / 2, 1.0
+        if method == "smoothing" and not self.causal and (test := trial(self.measured)) and not test.span:
+            errors = {}
+            for self.scale in (0.35, 0.6, 1.0):
+                errors[self.scale] = test.error(self.field(test.kept))
+            self.scale = min(errors, key=errors.__getitem__)
+
+    def field(self, measured: Measured) -> Forecast:
+        return Forecast(self._fields(measured).speed, self.times[1], self.x, causal=False)
+
+    def dataset(self) -> xr.Dataset:
+        """Density is flow over speed. Nothing conserves vehicles, so ``added`` is what closes the balance."""
+        scenario, (speed, flow) = self.scenario, self._fields(self.measured)
+        jam, lengths = scenario.mesh.lanes * scenario.settings.traffic.jam_density, scenario.mesh.lengths
+        density = np.minimum(flow / np.maximum(speed, 1e-9), jam)
+        density = np.where(
+            np.isnan(density) | (speed == 0), scenario.driving.diagram.density_at(speed) * jam, density
+        )
+        flow, held = density * speed, density @ lengths
+        entered, exited = (cumulative_trapezoid(flow[:, end], self.times, initial=0) for end in (0, -1))
+        values = {
+            "time": self.times.astype(float),
+            "density": density,
+            "speed": speed,
+            "flow": flow,
+            "active": np.zeros(speed.shape, np.int32),
+            "entered": entered,
+            "exited": exited,
+            "added": held - held[0] - entered + exited,
+            "waiting": np.zeros(len(held)),
+            **{f"vehicle_{name}": np.zeros(0, kind) for name, kind in _NO_VEHICLES.items()},
+        }
+        progress = {"vehicle_steps": 0, "guard_count": 0, "complete": 1}
+        return assembled(scenario, values, 0, [], progress).assign_attrs(model=self.method)
+
+    def _fields(self, measured: Measured) -> Fields:
+        if self.method == "linear":
+            fields = linear(measured, self.times, self.x, causal=self.causal)
+        else:
+            waves = wave_speed(self.scenario)
+            fields = smoothing(
+                measured, self.times, self.x, causal=self.causal, wave_speed=waves, scale=self.scale
+            )
+        return fields._replace(speed=np.nan_to_num(fields.speed, nan=self.scenario.driving.free_speed))

@@ -1,0 +1,106 @@
+"""The two methods that use no traffic model, for comparison: straight lines, and adaptive smoothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.measured import Measured
+
+# Treiber and Helbing's values, in m/s.
+_FREE_WAVES, _CROSSOVER, _TRANSITION = 80 / 3.6, 60 / 3.6, 20 / 3.6
+_REACH = 12  # widths of the kernel
+
+
+class Fields(NamedTuple):
+    """By time and cell. Flow is NaN if no station counts."""
+
+    speed: Floats
+    flow: Floats
+
+
+def linear(measured: Measured, times: Floats, x: Floats, *, causal: bool) -> Fields:
+    """Straight lines between the stations, and between each one's readings. If causal, the last one holds."""
+
+    def field(values: Floats) -> Floats:
+        series = np.full((len(times), len(measured.stations)), np.nan)
+        for station, column in enumerate(values.T):
+            time, known = measured.time[np.isfinite(column)], column[np.isfinite(column)]
+            if len(known) and causal:
+                latest = np.searchsorted(time, times, side="right") - 1
+                series[:, station] = np.where(latest >= 0, known[latest], np.nan)
+            elif len(known):
+                series[:, station] = np.interp(times, time, known)
+        rows = np.full((len(times), len(x)), np.nan)
+        for row, at_stations, known in zip(rows, series, np.isfinite(series), strict=True):
+            if known.any():
+                row[:] = np.interp(x, measured.stations[known], at_stations[known])
+        return rows
+
+    return Fields(field(measured.speed), field(measured.flow))
+
+
+def smoothing(
+    measured: Measured, times: Floats, x: Floats, *, causal: bool, wave_speed: float, scale: float = 1.0
+) -> Fields:
+    """The adaptive smoothing method (Treiber and Helbing 2002, Cooperative Transportation Dynamics 1:3.1).
+
+    The readings are averaged along the waves of free traffic and along those of congested traffic, with
+    the kernel exp(-|dx| / sigma - |dt - dx / c| / tau). The slower of the two means decides their blend.
+    sigma is half the distance between stations and tau half their interval, or with probes 200 m and 15 s.
+    """
+    spacing = (
+        np.ptp(measured.stations) / (len(measured.stations) - 1) if len(measured.stations) > 1 else np.ptp(x)
+    )
+    of_stations = (spacing / 2, max(measured.interval / 2, times[1] - times[0]))
+    widths = np.minimum(of_stations, (200, 15)) if len(measured.probes.time) else np.array(of_stations)
+    fixes = measured.probes
+    nearest_cell = x[np.searchsorted((x[1:] + x[:-1]) / 2, fixes.position)]
+    speeds = np.hstack([_points(measured, measured.speed), [fixes.time, nearest_cell, fixes.speed]])
+    flows, waves = _points(measured, measured.flow), (-wave_speed, _FREE_WAVES)
+    congested, free = (_mean_along(speeds, times, x, wave, *(scale * widths), causal) for wave in waves)
+    share = (1 + np.tanh((_CROSSOVER - np.fmin(congested, free)) / _TRANSITION)) / 2
+    flow = (_mean_along(flows, times, x, wave, *of_stations, causal) for wave in waves)
+    straight = linear(measured, times, x, causal=causal)  # for long gaps, where all weights round to 0
+    return Fields(
+        *(
+            np.where(np.isnan(blend := share * slow + (1 - share) * fast), fallback, blend)
+            for (slow, fast), fallback in zip(((congested, free), flow), straight, strict=True)
+        )
+    )
+
+
+def _points(measured: Measured, values: Floats) -> Floats:
+    row, station = np.nonzero(np.isfinite(values))
+    return np.array([measured.time[row], measured.stations[station], values[row, station]])
+
+
+def _mean_along(
+    points: Floats, times: Floats, x: Floats, wave: float, sigma: float, tau: float, causal: bool
+) -> Floats:
+    """Exponential weights let one pass forward and one backward over each place's readings serve all cells."""
+    every, count = times[1] - times[0], len(times)
+    kept, now = np.exp(-every / tau), np.arange(count)[:, None]
+    sums, places = np.zeros((2, count, len(x))), np.unique(points[1])
+    to_nearest = abs(x[:, None] - places).min(axis=1, initial=np.inf)
+    for place in places:
+        time, _, value = points[:, points[1] == place]
+        slot = (np.ceil if causal else np.round)((time - times[0]) / every).astype(int)
+        inside = (slot >= 0) & (slot < count)
+        series = np.array(
+            [np.bincount(slot[inside], one[inside], count) for one in (value, value * 0 + 1)], float
+        )
+        past = lfilter([1], [1, -kept], series)
+        future = lfilter([0, kept], [1, -kept], series[:, ::-1])[:, ::-1]
+        cells = np.flatnonzero(abs(x - place) < to_nearest + _REACH * sigma)
+        then = now - np.round((x[cells] - place) / wave / every).astype(int)  # when the wave was at the place
+        seen = then.clip(0, now if causal else count - 1)
+        ahead = future[:, seen]
+        if causal:
+            ahead = ahead - future[:, now] * kept ** (now - seen)
+            ahead *= ahead[1] > 1e-9 * future[1, seen]  # what is left is rounding
+        sums[:, :, cells] += (
+            (past[:, seen] + ahead) * kept ** abs(then - seen) * np.exp(-abs(x[cells] - place) / sigma)
+        )
+    return np.divide(sums[0], sums[1], out=np.full(sums[0].shape, np.nan), where=sums[1] > 1e-250)

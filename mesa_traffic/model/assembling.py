@@ -1,0 +1,78 @@
+"""A result's Dataset: its values, with what the scenario says of the road, and all units and attributes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mesa_traffic import __version__
+from mesa_traffic.model.variables import VARIABLES
+from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.resolve import Scenario
+from mesa_traffic.scenario.schema import FORMAT_VERSION, Action
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def assembled(
+    scenario: Scenario, values: dict[str, Any], seed: int, actions: list[Action], progress: dict[str, int]
+) -> "xr.Dataset":
+    import xarray as xr
+
+    physical = not scenario.settings.dimensionless
+    attributes = {
+        "Conventions": "CF-1.11",
+        "title": scenario.title or "A mesa-traffic run",
+        "history": f"Simulated by mesa-traffic {__version__}",
+        "format_version": FORMAT_VERSION,
+        "mesa_traffic_version": __version__,
+        "scenario": scenario.toml_with(actions) if actions else scenario.toml,
+        "seed": seed,
+        "notes": "\n".join(scenario.notes),
+        "model": scenario.model,
+        "unit_system": "SI" if physical else "dimensionless",
+        "free_speed": scenario.driving.free_speed,
+        "ring": int(scenario.settings.road.ring),
+    }
+    return xr.Dataset(
+        described(_constants(scenario) | values, physical=physical), attrs=attributes | progress
+    )
+
+
+def described(values: dict[str, Any], *, physical: bool = True) -> dict[str, tuple]:
+    """Variables as xarray takes them, with dimensions and attributes, in the order of the list of all."""
+    return {
+        name: (
+            known.dims,
+            values[name],
+            {"units": known.units if physical else "1", "long_name": known.long_name},
+        )
+        for name, known in VARIABLES.items()
+        if name in values
+    }
+
+
+def free_speeds(scenario: Scenario) -> Floats:
+    """In each cell, under the highest limit that it ever has."""
+    fastest = [max(limit for _, limit in stretch.limits) for stretch in scenario.mesh.stretches]
+    return np.minimum(scenario.mesh.per_cell(fastest), scenario.settings.traffic.free_speed)
+
+
+def _constants(scenario: Scenario) -> dict[str, Any]:
+    settings, mesh = scenario.settings, scenario.mesh
+    (densities, flows), per_volume = scenario.driving.diagram.samples, settings.traffic.jam_density
+    constants = {
+        "x": mesh.edges[:-1] + mesh.lengths / 2,
+        "cell_length": mesh.lengths.copy(),
+        "lanes": mesh.lanes.astype(np.int32),
+        "jam_density": mesh.lanes * per_volume,
+        "free_speed": free_speeds(scenario),
+        "equilibrium_density": densities * per_volume,
+        "equilibrium_flow": flows * per_volume,
+    }
+    for name, ramps in (("on_ramp", settings.on_ramp), ("off_ramp", settings.off_ramp)):
+        if ramps:
+            constants[name] = np.array([ramp.at for ramp in ramps])
+    if scenario.measured and len(stations := scenario.measured.stations):
+        constants["station"] = stations.copy() if settings.data.use == "all" else np.unique(stations[[0, -1]])
+    return constants
