@@ -22,7 +22,9 @@ class Comparison:
         assert scenario.measured is not None
         self.scenario, self.measured, self.method = scenario, scenario.measured, method
         self.causal, mesh, time = scenario.settings.data.causal, scenario.mesh, scenario.time
-        self.times = time.record_every * np.arange(max(round(time.duration / time.record_every), 1) + 1)
+        self.times: np.ndarray = time.record_every * np.arange(
+            max(round(time.duration / time.record_every), 1) + 1
+        )
         self.x, self.scale = mesh.edges[:-1] + mesh.lengths / 2, 1.0
         if method == "smoothing" and not self.causal and (test := trial(self.measured)) and not test.span:
             errors = {}

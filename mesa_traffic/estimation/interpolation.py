@@ -59,9 +59,9 @@ def smoothing(
     nearest_cell = x[np.searchsorted((x[1:] + x[:-1]) / 2, fixes.position)]
     speeds = np.hstack([_points(measured, measured.speed), [fixes.time, nearest_cell, fixes.speed]])
     flows, waves = _points(measured, measured.flow), (-wave_speed, _FREE_WAVES)
-    congested, free = (_mean_along(speeds, times, x, wave, *(scale * widths), causal) for wave in waves)
+    congested, free = (_mean_along(speeds, times, x, wave, scale * widths, causal) for wave in waves)
     share = (1 + np.tanh((_CROSSOVER - np.fmin(congested, free)) / _TRANSITION)) / 2
-    flow = (_mean_along(flows, times, x, wave, *of_stations, causal) for wave in waves)
+    flow = (_mean_along(flows, times, x, wave, np.array(of_stations), causal) for wave in waves)
     straight = linear(measured, times, x, causal=causal)  # for long gaps, where all weights round to 0
     return Fields(
         *(
@@ -77,10 +77,10 @@ def _points(measured: Measured, values: Floats) -> Floats:
 
 
 def _mean_along(
-    points: Floats, times: Floats, x: Floats, wave: float, sigma: float, tau: float, causal: bool
+    points: Floats, times: Floats, x: Floats, wave: float, widths: Floats, causal: bool
 ) -> Floats:
     """Exponential weights let one pass forward and one backward over each place's readings serve all cells."""
-    every, count = times[1] - times[0], len(times)
+    (sigma, tau), every, count = widths, times[1] - times[0], len(times)
     kept, now = np.exp(-every / tau), np.arange(count)[:, None]
     sums, places = np.zeros((2, count, len(x))), np.unique(points[1])
     to_nearest = abs(x[:, None] - places).min(axis=1, initial=np.inf)

@@ -85,10 +85,11 @@ class WaveField:
     def _from_state(self, step: Floats, time: Floats, position: Floats) -> Floats:
         node = (position + self.wave_speed * (time - step * self.step) - self.nodes[0]) / self.spacing
         post = (position - self.posts[0]) / (self.posts[1] - self.posts[0])
-        return sum(
+        travelling, standing = (
             map_coordinates(states, [step, place], order=1, mode="nearest")
             for states, place in ((self.travelling, node), (self.standing, post))
         )
+        return travelling + standing
 
     def _estimate(self, readings: Readings, values: Floats, batches: list[NDArray[np.intp]]) -> Floats:
         prior = self._covariance()

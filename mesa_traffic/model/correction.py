@@ -38,7 +38,7 @@ def speed_at_capacity(scenario: Scenario) -> float:
 class Forecast:
     """The speeds of a run, between its frames and cells."""
 
-    def __init__(self, frames: Floats, every: float, x: Floats, *, causal: bool) -> None:
+    def __init__(self, frames: np.ndarray, every: float, x: Floats, *, causal: bool) -> None:
         self.frames, self.every, self.x, self.causal = frames, every, x, causal
 
     def __call__(self, time: Floats, position: Floats) -> Floats:

@@ -144,7 +144,8 @@ def _station_edges(scenario: Scenario) -> list[int]:
     assert scenario.measured is not None
     ramps = [mesh.edge_at(ramp.at) for ramps in (settings.on_ramp, settings.off_ramp) for ramp in ramps]
     changes = [after.first for before, after in pairwise(mesh.stretches) if before.lanes != after.lanes]
-    taken, edges = [0, len(mesh.lengths)], []
+    taken = [0, len(mesh.lengths)]
+    edges: list[int] = []
     for edge in map(mesh.edge_at, scenario.measured.stations):
         apart = all(
             abs(edge - other) >= 3 and abs(mesh.edges[edge] - mesh.edges[other]) >= _SHORTEST_LINK

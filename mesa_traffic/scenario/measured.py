@@ -53,7 +53,7 @@ class Measured:
     @property
     def has_speeds_inside(self) -> bool:
         """Whether they say more than the state at the two ends."""
-        return np.isfinite(self.speed).any(axis=0).sum() > 2 or len(self.probes.time) > 0
+        return int(np.isfinite(self.speed).any(axis=0).sum()) > 2 or len(self.probes.time) > 0
 
 
 def measured_on_road(settings: Settings, notes: list[str]) -> Measured | None:
