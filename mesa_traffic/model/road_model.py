@@ -41,6 +41,8 @@ class RoadModel(mesa.Model):
 
     def __init__(self, config: Config = "incident", *, rng: Any = None, **overrides: Any) -> None:
         self._seed_used = chosen_seed(rng, overrides.pop("seed", None))
+        if type(overrides.get("scenario")).__module__.startswith("mesa."):
+            del overrides["scenario"]  # Mesa 3.5's own, which SolaraViz passes on Reset
         self.config = load(config, overrides)
         self._handles: dict[int, Vehicle] = {}
         self._row_cache: dict[int, int] | None = {}
