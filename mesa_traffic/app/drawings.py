@@ -13,6 +13,7 @@ from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from mesa_traffic.app.figures import clock
 from mesa_traffic.app.history import STATE_BINS, among_agents, resampled, shades
 from mesa_traffic.app.watch import Watch
 from mesa_traffic.app.zoom import Span
@@ -99,7 +100,7 @@ def _announced(watch: Watch, at: float) -> str:
     """A landmark's name and, for a closure that is still to come, when."""
     name, now = watch.landmarks.places[at], watch.now["time"]
     starts = [one.start for one in watch.scenario.settings.closure if one.at == at and one.end > now]
-    return f"{name}, from {watch.units.time.format(min(starts))}" if starts and min(starts) > now else name
+    return f"{name} in {clock(watch, min(starts) - now)}" if starts and min(starts) > now else name
 
 
 def _overview(watch: Watch) -> Drawing:
@@ -157,7 +158,7 @@ def profile(watch: Watch) -> Drawing:
 
 def time_space(watch: Watch) -> Drawing:
     """The density so far, with some agents' tracks."""
-    history, span, now = watch.history, watch.zoom.span, watch.now["time"]
+    history, span, now = watch.history, watch.zoom.span, watch.history.times[-1]
     period = (0.0, watch.scenario.time.duration)
     rows = resampled(history.shades, history.edges, span, MOST_ROWS)
     reach = (history.times[0] - history.interval / 2, history.times[-1] + history.interval / 2)

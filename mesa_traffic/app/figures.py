@@ -21,10 +21,11 @@ def figures(watch: Watch) -> list[Figure]:
     share = (
         f"of {on_road:,.0f} vehicles" if lanes.max() == 1 else f"in one lane; {on_road:,.0f} vehicles in all"
     )
+    end, ended = clock(watch, scenario.time.duration), now["time"] > scenario.time.duration * (1 - 1e-9)
     queue = watch.units.length.format
     waiting = f"; {now['waiting']:,.0f} wait to enter" if now["waiting"] >= 1 else ""
     return [
-        Figure("Clock", _clock(watch, now["time"]), f"of {_clock(watch, scenario.time.duration)}"),
+        Figure("Clock", clock(watch, now["time"]), "the end; press Reset" if ended else f"of {end}"),
         Figure("Agents", f"{len(now['vehicle_id']):,}", share),
         Figure(
             "Queue",
@@ -35,7 +36,7 @@ def figures(watch: Watch) -> list[Figure]:
     ]
 
 
-def _clock(watch: Watch, time: float) -> str:
+def clock(watch: Watch, time: float) -> str:
     duration = watch.scenario.time.duration
     if watch.scenario.settings.dimensionless or duration < 30:
         decimals = 0 if duration >= 100 else 2 if duration >= 1 else 5

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mesa_traffic.numerics.state import Floats
 from mesa_traffic.scenario.resolve import Scenario
 
-MOST_COLUMNS, MOST_CELLS = 720, 4000
+MOST_COLUMNS, MOST_CELLS = 400, 4000
 MOST_TRACKS, MOST_TRACK_POINTS = 180, 2400  # the first side by side, across the whole duration
 STATE_BINS = 160  # along each axis of the fundamental diagram
 

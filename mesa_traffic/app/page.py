@@ -41,7 +41,9 @@ def TrafficApp(
     desk = solara.use_memo(lambda: Desk(config, overrides or {}, rng, units), [])
     player = solara.use_memo(lambda: solara.Reactive(Player(desk)), [])
     revision, set_revision = solara.use_state(0)
-    mounting, set_mounting = solara.use_state(0)
+    # After a run's end SolaraViz disables Play until its own Reset. Taken away for a moment, it forgets that.
+    mounted, set_mounted = solara.use_state(True)
+    solara.use_effect(lambda: set_mounted(True), [mounted])
 
     def stop() -> None:
         player.peek().running = False  # which ends the thread that plays it
@@ -53,8 +55,7 @@ def TrafficApp(
             before = player.peek()
             player.value = after = Player(desk)
             after.watch.keep_view_of(before.watch)
-            if not before.running:  # SolaraViz has then disabled Play, until its own Reset
-                set_mounting(mounting + 1)
+            set_mounted(before.running)
         set_revision(revision + 1)
 
     def change(setting: dict[str, Any]) -> None:
@@ -67,9 +68,11 @@ def TrafficApp(
     with solara.Div(classes=["mt-app"]):
         solara.Style(_STYLE)
         solara.Title(title)
-        SolaraViz(player, components=[], model_params={"desk": desk}, play_interval=_PAUSE, name=title).key(
-            f"mesa-{mounting}"
-        )
+        with solara.Div():
+            if mounted:
+                SolaraViz(
+                    player, components=[], model_params={"desk": desk}, play_interval=_PAUSE, name=title
+                )
         with solara.Sidebar(), solara.Div(classes=["mt-sidebar"]):
             _Form(
                 groups=_groups(desk),

@@ -277,7 +277,10 @@ module.exports = {
     },
   },
   mounted() {
-    this.resizes = new ResizeObserver(() => this.askForPaint());
+    this.resizes = new ResizeObserver(([entry]) => {
+      this.size = entry.contentRect; // asking for it while painting would lay the page out again
+      this.askForPaint();
+    });
     this.resizes.observe(this.$refs.box);
     document.fonts.ready.then(() => this.askForPaint());
   },
@@ -300,17 +303,20 @@ module.exports = {
       this.stale = false;
       const text = this.drawing, drawing = JSON.parse(text);
       const image = (drawing.layers || []).find((layer) => layer.png);
-      if (image)
-        image.bitmap = await createImageBitmap(new Blob([Uint8Array.from(atob(image.png), (c) => c.charCodeAt(0))]));
-      const head = { title: drawing.title, note: drawing.note, legend: drawing.legend }, { canvas, box } = this.$refs;
+      if (image) {
+        image.bitmap = Object.assign(new Image(), { src: `data:image/png;base64,${image.png}` });
+        await image.bitmap.decode();
+      }
+      const head = { title: drawing.title, note: drawing.note, legend: drawing.legend }, { canvas } = this.$refs;
       if (JSON.stringify(head) !== JSON.stringify(this.head)) this.head = head;
-      if (canvas && box.clientWidth && box.clientHeight) {
-        const { clientWidth: width, clientHeight: height } = box, sharpness = window.devicePixelRatio;
+      if (canvas && this.size && this.size.width && this.size.height) {
+        const { width, height } = this.size, sharpness = window.devicePixelRatio;
         const size = { width: Math.round(width * sharpness), height: Math.round(height * sharpness) };
         if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
-        const pen = canvas.getContext("2d");
+        const pen = canvas.getContext("2d", { alpha: false });
         pen.setTransform(sharpness, 0, 0, sharpness, 0, 0);
-        pen.clearRect(0, 0, width, height);
+        pen.fillStyle = "white";
+        pen.fillRect(0, 0, width + 1, height + 1);
         this.map = PAINTERS[drawing.kind](pen, drawing, width, height, this.palette);
         canvas.style.cursor = this.map ? "crosshair" : "";
         if (this.held && this.map.draggable) {
@@ -320,7 +326,6 @@ module.exports = {
         if (text !== this.painted) canvas.framesPainted = (canvas.framesPainted || 0) + 1; // for the benchmark
         this.painted = text;
       }
-      if (image) image.bitmap.close();
     },
     press(event) {
       if (!this.map || event.button) return;
@@ -361,6 +366,6 @@ module.exports = {
 .mt-key-bands { width: 14px; height: 11px; }
 .mt-key-car { width: 13px; height: 8px; border-radius: 2px; }
 .mt-key-leader { width: 11px; height: 9px; clip-path: polygon(0 0, 100% 0, 50% 100%); }
-.mt-canvas { position: relative; flex: 1; }
+.mt-canvas { position: relative; flex: 1; margin: 0 2px 2px; contain: strict; }
 .mt-canvas canvas { position: absolute; width: 100%; height: 100%; touch-action: pan-y; }
 </style>

@@ -47,6 +47,7 @@ def serve(listener: socket.socket, ready: Callable[[str], None], **arguments: An
     settings.kernel.cull_timeout = "30m"  # a tab that vanished without a word gives its run up after this
     settings.server.http_gzip = False
     solara.settings.assets.proxy = True  # scripts and fonts come from solara-assets, through this server
+    os.environ.setdefault("REACTON_FAST", "1")  # else each frame walks the whole page, which costs the most
     os.environ["SOLARA_APP"] = __name__
     warnings.filterwarnings("ignore", "Density left the range")  # the page says so
     warnings.filterwarnings("ignore", "Cookies with samesite=none")  # about embedding in another site

@@ -20,13 +20,16 @@ def _Panel(drawing: str, palette: list[str], event_pick: Any = None, event_zoom:
 def _Readouts(figures: list[Any]) -> None: ...
 
 
-def _panel(model: Any, draw: Callable[[Watch], drawings.Drawing], **events: Any) -> solara.Element:
-    update_counter.get()
+def _drawn(model: Any, draw: Callable[[Watch], drawings.Drawing]) -> str:
+    """As text, since Vue would copy and observe each number of a nested value."""
     watch = watch_of(model)
     with watch.lock:
-        drawing = draw(watch)
-    # As text, since Vue would copy and observe each number of a nested value.
-    return _Panel(drawing=json.dumps(drawing, separators=(",", ":")), palette=drawings.PALETTE, **events)
+        return json.dumps(draw(watch), separators=(",", ":"))
+
+
+def _panel(drawing: str, **events: Any) -> solara.Element:
+    update_counter.get()  # which is how a component asks to be drawn again after each step
+    return _Panel(drawing=drawing, palette=drawings.PALETTE, **events)
 
 
 @solara.component
@@ -52,25 +55,30 @@ def RoadView(model: Any) -> solara.Element:
         force_update()
 
     events = solara.use_memo(lambda: {"event_pick": pick, "event_zoom": zoom}, [model])
-    return _panel(model, drawings.road, **events)
+    return _panel(_drawn(model, drawings.road), **events)
 
 
 @solara.component
 def TimeSpaceView(model: Any) -> solara.Element:
     """The density over time and position so far, with some agents' tracks."""
-    return _panel(model, drawings.time_space)
+    watch = watch_of(model)
+    shown = [watch, len(watch.history.times), len(watch.actions), watch.zoom.span]
+    drawing = solara.use_memo(lambda: _drawn(model, drawings.time_space), shown)
+    return _panel(drawing)
 
 
 @solara.component
 def ProfileView(model: Any) -> solara.Element:
     """The density along the road, against plain LWR under the same disturbances."""
-    return _panel(model, drawings.profile)
+    return _panel(_drawn(model, drawings.profile))
 
 
 @solara.component
 def DiagramView(model: Any) -> solara.Element:
     """The fundamental diagram: each cell's flow and density, against the equilibrium curve."""
-    return _panel(model, drawings.diagram)
+    watch = watch_of(model)
+    drawing = solara.use_memo(lambda: _drawn(model, drawings.diagram), [watch, watch.now["time"]])
+    return _panel(drawing)
 
 
 @solara.component
