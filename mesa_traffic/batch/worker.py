@@ -3,7 +3,6 @@
 import io
 import pickle
 import time
-import warnings
 import zlib
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -39,13 +38,13 @@ def simulate(version: str, request: bytes) -> bytes:
     from mesa_traffic.model.recording import final_figures
     from mesa_traffic.model.road_model import RoadModel
 
-    warnings.filterwarnings("ignore", "Density left the range")  # the figure out_of_bounds says it
     jobs, names = pickle.loads(request)
     outcomes = []
     for job in jobs:
         start = time.perf_counter()
         try:
             model = RoadModel(pickle.loads(zlib.decompress(job.scenario)), rng=job.seed)
+            model._warned = True  # a worker's warnings reach nobody: the figure out_of_bounds says it
             fields = _fields(model, names) if names else b""
             outcome = Outcome(job.run, final_figures(model), fields)
         except Exception as error:

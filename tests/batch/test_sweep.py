@@ -122,6 +122,45 @@ def test_a_failed_run_is_recorded_and_spares_the_rest(client, monkeypatch):
     assert set(ds.failure.values.ravel()) == {"", "ZeroDivisionError: division by zero"}
 
 
+def test_the_published_schemes_faults_are_reported(client):
+    def paper(*pieces):
+        return [{"to": to, "value": value} for to, value in pieces]
+
+    unstable = {
+        "units": "dimensionless",
+        "road": {"length": 20, "cells": 100},
+        "time": {"step": 0.01},
+        "traffic": {"initial_density": paper((5, 0.37), (7, 0.54), (20, 0.37))},
+        "driver": {"law": "arz", "relaxation_time": 0.1},
+        "coupling": {
+            "scheme": "published",
+            "vehicles_per_cell": 30,
+            "activate_above": 0.1,
+            "deactivate_below": 0.2,
+            "min_active_time": 0.3,
+        },
+    }
+    with pytest.warns(RuntimeWarning, match="1 of 2 runs failed"):
+        ds = sweep(unstable, {"time.duration": [0.1, 12]}, scheduler=client).squeeze()
+    assert ds.failed.values.tolist() == [False, True] and "diverged" in ds.failure.values[1]
+    assert ds.total_delay.attrs["units"] == "1"
+
+    overshooting = {
+        "traffic.initial_density": paper((10, 0.8), (20, 0)),
+        "time.step": 0.005,
+        "driver.relaxation_time": 3,
+        "coupling.deactivate_below": 0.5,
+        "coupling.min_active_time": 0.075,
+        "time.duration": 3,
+    }
+    with pytest.warns(RuntimeWarning, match="jam density in 1 of 2 runs") as caught:
+        ds = sweep(
+            unstable, {"model": ["lwr", "multiscale"]}, fields="density", scheduler=client, **overshooting
+        )
+    assert ds.out_of_bounds.values.ravel().tolist() == [0, 1] and ds.density.max() > 1
+    assert len(caught) == 1
+
+
 @pytest.mark.parametrize(
     ("vary", "options", "message"),
     [
