@@ -20,7 +20,7 @@ class Triangle(NamedTuple):
 
     free_speed: float = 120 / 3.6
     capacity: float = 0.51
-    wave_speed: float = 19 / 3.6
+    wave_speed: float = 19.5 / 3.6
 
     @property
     def jam_spacing(self) -> float:

@@ -23,8 +23,8 @@ class Pattern(NamedTuple):
     length: float  # m
 
 
-TRAVELLING = (Pattern(2.5, 200, 150), Pattern(4.2, 1500, 900))  # ripples, and stop-and-go waves
-STANDING = (Pattern(1.2, 400, 1000), Pattern(1.5, 10_000, 20_000))  # ramps and bottlenecks, and the rush hour
+TRAVELLING = (Pattern(2.5, 140, 130), Pattern(4.2, 1500, 800))  # ripples, and stop-and-go waves
+STANDING = (Pattern(1.2, 400, 1000), Pattern(6, 50_000, 20_000))  # ramps and bottlenecks, and the rush hour
 _THINNING = 4  # travelling nodes to each standing one
 
 
@@ -61,13 +61,14 @@ class WaveField:
             spacing / wave_speed,
             causal,
         )
-        # A reading also covers waves that have gone on upstream by the time that it is known.
-        behind = math.ceil(2 * (readings.known_at - readings.time).max(initial=0) / self.step) + 2
-        self.nodes = spacing * np.arange(-behind, length // spacing + 4)
+        # A reading also covers waves that have left the road, or are yet to reach it.
+        spare = math.ceil(readings.span.max(initial=0) / self.step) + 3
+        self.nodes = spacing * np.arange(-spare, length // spacing + spare)
         self.posts = np.linspace(self.nodes[0], self.nodes[-1], max(len(self.nodes) // _THINNING, 2))
-        steps = np.maximum(np.ceil(readings.known_at / self.step), 0).astype(int)
+        due = np.ceil(readings.known_at / self.step) if causal else np.round(readings.time / self.step)
+        steps = np.maximum(due, 0).astype(int)
         order = np.argsort(steps, kind="stable")
-        starts = np.searchsorted(steps[order], np.arange(math.ceil(duration / self.step) + behind + 1))
+        starts = np.searchsorted(steps[order], np.arange(math.ceil(duration / self.step) + spare))
         batches = np.split(order, starts[1:])[:-1]
         states = self._estimate(readings, values, batches)
         split = len(TRAVELLING) * len(self.nodes)

@@ -13,6 +13,7 @@ _STATION_NOISE = 0.8  # m/s
 _FIXES_POOLED = 5.0  # s: a probe's fixes that are closer than this make one reading
 _MOST_NODES = 200
 _FREE_REACH = 500.0  # m: free traffic carries no waves upstream, so what looks like them is averaged out
+_FREE_FROM, _TRANSITION = 0.75, 0.08  # of the speed at capacity
 _SOFTENING, _PIVOT = 12.0, 14.0  # m/s
 
 
@@ -90,7 +91,7 @@ class Correction:
     def on_cells(self, times: Floats, centres: Floats) -> Floats:
         """By time and cell, and calmer where traffic is free."""
         speed = self(times[:, None], centres)
-        free = (1 + np.tanh((speed / self.free_speed - CONGESTED_BELOW) / 0.1)) / 2
+        free = (1 + np.tanh((speed / self.free_speed - _FREE_FROM) / _TRANSITION)) / 2
         reach = _FREE_REACH * len(centres) / max(np.ptp(centres), _FREE_REACH / 10)
         total, weight = (gaussian_filter1d(values, reach, mode="nearest") for values in (free * speed, free))
         return speed + free * (total / (weight + 1e-12) - speed)
@@ -109,7 +110,7 @@ def _readings(scenario: Scenario) -> tuple[Readings, Floats]:
     assert measured is not None
     row, station = np.nonzero(np.isfinite(measured.speed))
     time, span = measured.time[row], np.full(len(row), measured.interval)
-    fixes, known_at = _pooled(measured.probes, settings.data.causal)
+    fixes, known_at = _pooled(measured.probes)
     of_stations = (time, measured.stations[station], span, span * 0 + _STATION_NOISE, time + span / 2)
     of_probes = (
         fixes.time,
@@ -124,7 +125,7 @@ def _readings(scenario: Scenario) -> tuple[Readings, Floats]:
     return Readings(*(column[during] for column in readings)), speeds[during]
 
 
-def _pooled(fixes: Fixes, causal: bool) -> tuple[Fixes, Floats]:
+def _pooled(fixes: Fixes) -> tuple[Fixes, Floats]:
     """The mean of each probe's fixes in each few seconds, and when it is known."""
     slot = np.ceil(fixes.time / _FIXES_POOLED)
     starts = np.flatnonzero((np.diff(slot, prepend=np.inf) != 0) | (np.diff(fixes.vehicle, prepend=-1) != 0))
@@ -134,4 +135,4 @@ def _pooled(fixes: Fixes, causal: bool) -> tuple[Fixes, Floats]:
     time, position, speed = (np.add.reduceat(column, starts) / counts for column in fixes[1:])
     return Fixes(fixes.vehicle[starts], time, position, speed), slot[
         starts
-    ] * _FIXES_POOLED if causal else time
+    ] * _FIXES_POOLED
