@@ -89,10 +89,11 @@ class Desk:
                 overrides |= control.overrides(values[control.key])
         scenario = load(config, overrides)
         self.scenario = within_memory(scenario)
-        self.notes = list(scenario.notes)
+        self.notes = [f"Note: {note}" for note in scenario.notes]
         if self.scenario is not scenario:
             every = scenario.settings.show(self.scenario.time.record_every, "time")
             self.notes.append(f"To bound its memory, this run keeps one record every {every}.")
+        self.pace = self.pace if name == self.name else 1.0
         self.name, self.controls, self._values = name, fitting, values
 
 

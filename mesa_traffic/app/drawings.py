@@ -17,7 +17,7 @@ from mesa_traffic.app.figures import clock
 from mesa_traffic.app.history import STATE_BINS, among_agents, resampled, shades
 from mesa_traffic.app.watch import Watch
 from mesa_traffic.app.zoom import Span
-from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE
+from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE, shut_lanes
 from mesa_traffic.plots.style import AGENTS, GRID, INK, MUTED
 from mesa_traffic.plots.units import Unit
 
@@ -90,7 +90,14 @@ def road(watch: Watch) -> Drawing:
         ],
         "leaders": {"at": _placed(x[shown & now["vehicle_is_leader"]], span), "colour": AGENTS},
         "places": [(*_placed([at], span), name) for at, name in places if len(places) <= MOST_LANDMARKS],
-        "stops": {"at": _placed(watch.landmarks.stops_at(now["time"]), span), "colour": STOP},
+        "stops": [
+            {
+                "at": _placed([stop.at], span)[0],
+                "lanes": shut_lanes(stop, scenario.mesh.edges, watch.history.lanes),
+                "colour": STOP,
+            }
+            for stop in watch.landmarks.stops_at(now["time"])
+        ],
         "marker": None if watch.marker is None else _placed([watch.marker], span)[0],
         "overview": None if span == watch.zoom.whole else _overview(watch),
     }
@@ -171,7 +178,7 @@ def time_space(watch: Watch) -> Drawing:
             kept = drawn | np.roll(drawn, 1)
             track = {"x": _placed(np.where(drawn, time, np.nan)[kept], period), "y": _placed(x[kept], span)}
             layers.append({"kind": "line", "width": 1, **look, **track})
-    if stops := [stop for stop in watch.landmarks.stops if stop[1] <= now]:
+    if stops := [stop for stop in watch.landmarks.bars if stop[1] <= now]:
         time = np.ravel([(start, min(end, now), np.nan) for _, start, end in stops])
         bars = {"x": _placed(time, period), "y": _placed(np.repeat([stop[0] for stop in stops], 3), span)}
         label = "Red or closed" if watch.scenario.settings.signal else "Closure"

@@ -154,10 +154,11 @@ function furnish(pen, drawing, on, { lane, width, carLength }) {
   pen.fillStyle = drawing.leaders.colour;
   for (const place of drawing.leaders.at)
     on(place, () => pen.fill(new Path2D(`M${-long / 2} -1 l-6 -10 h12 z`)));
-  for (const place of drawing.stops.at)
-    on(place, () => {
-      rule(pen, 2, -5, 2, width + 5, "white", 7);
-      rule(pen, 2, -4, 2, width + 4, drawing.stops.colour, 4.5);
+  for (const { at, lanes, colour } of drawing.stops)
+    on(at, () => {
+      const from = lanes[0] ? lanes[0] * lane : -4, to = lanes[1] * lane + 4;
+      rule(pen, 2, from - 1, 2, to + 1, "white", 7);
+      rule(pen, 2, from, 2, to, colour, 4.5);
     });
   if (drawing.marker !== null)
     on(drawing.marker, () => {

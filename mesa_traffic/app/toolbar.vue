@@ -19,7 +19,7 @@
       <v-btn v-else-if="state.zoom === 'own'" small text @click="order({ do: 'zoom', whole: false })">Whole road</v-btn>
     </div>
     <v-alert v-for="error in state.errors" :key="error" type="error" text dense>{{ error }}</v-alert>
-    <v-alert v-for="note in state.notes" :key="note" type="info" text dense>{{ note }}</v-alert>
+    <v-alert v-if="state.notes.length" :key="state.notes.join()" type="info" text dense dismissible>{{ state.notes.join(" ") }}</v-alert>
   </div>
 </template>
 

@@ -1,6 +1,5 @@
 """Everything that the panels show of one model."""
 
-import math
 import threading
 import tomllib
 from typing import Any
@@ -13,7 +12,7 @@ from mesa_traffic.app.zoom import Zoom
 from mesa_traffic.errors import InputError
 from mesa_traffic.model import live
 from mesa_traffic.model.road_model import RoadModel
-from mesa_traffic.plots.landmarks import Landmarks, landmarks
+from mesa_traffic.plots.landmarks import Landmarks
 from mesa_traffic.plots.units import Units, UnitSystem, units_for
 from mesa_traffic.scenario.resolve import Scenario
 from mesa_traffic.scenario.schema import Action
@@ -58,7 +57,7 @@ class Watch:
 
     def _landmarks(self) -> Landmarks:
         tables = tomllib.loads(self.scenario.toml_with(self.actions))
-        return landmarks(_road(self.scenario), tables, self.units, 0, self.scenario.time.duration)
+        return Landmarks(_road(self.scenario), tables, self.units)
 
     def keep_view_of(self, other: "Watch") -> None:
         """Take over the user's zoom and marker, if the road is as long."""
@@ -66,13 +65,7 @@ class Watch:
             self.zoom.chosen, self.marker = other.zoom.chosen, other.marker
 
     def is_closed(self) -> bool:
-        """Whether a closure is in force, as opposed to a red light."""
-        signals = [signal.at for signal in self.scenario.settings.signal]
-        stops = self.landmarks.stops
-        return any(
-            start <= self.now["time"] < end and (at not in signals or end == math.inf)
-            for at, start, end in stops
-        )
+        return bool(self.landmarks.closed_at(self.now["time"]))
 
     def warnings(self) -> list[str]:
         if not self.history.left_bounds:

@@ -19,7 +19,7 @@ from mesa_traffic.dataset.road import stored_scenario
 from mesa_traffic.plots import panels
 from mesa_traffic.plots.animation_road import Moment, RoadPicture
 from mesa_traffic.plots.features import mark_features
-from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE, landmarks
+from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE, Landmarks
 from mesa_traffic.plots.style import AGENTS, BARRIER, INK, MARGIN, MUTED, add_heading, new_figure, style_axes
 from mesa_traffic.plots.tracks import select_tracks
 from mesa_traffic.plots.units import UnitSystem, units_for
@@ -46,7 +46,7 @@ class Animation:
         self.records = [*range(span.start, span.stop - 1, stride), span.stop - 1]
         self.units = units = units_for(ds, system)
         self.lanes = ds["lanes"].values[self.window.cells]
-        self.landmarks = landmarks(ds, stored_scenario(ds), units, self.times[0], self.times[-1])
+        self.landmarks = Landmarks(ds, stored_scenario(ds), units)
 
         self.figure = figure = new_figure(9, 5)
         figure.set_dpi(100)

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE
+from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE, Stop, shut_lanes
 from mesa_traffic.plots.style import AGENTS, INK, MUTED, style_axes
 from mesa_traffic.plots.units import Units
 from mesa_traffic.plots.window import cell_edges, thinned
@@ -24,7 +24,7 @@ class Moment(NamedTuple):
     vehicles: np.ndarray  # positions, as are all that follow
     leaders: np.ndarray
     slow_vehicles: np.ndarray
-    stops: list[float]
+    stops: list[Stop]
 
 
 class RoadPicture:
@@ -34,6 +34,7 @@ class RoadPicture:
         self.units, self.ring = units, bool(ds.attrs.get("ring"))
         edges, lanes = cell_edges(ds, cells), ds["lanes"].values[cells]
         self.span, self.lane = edges[[0, -1]], 1 / lanes.max()
+        self._edges, self._lanes = edges, lanes
         self._starts = np.arange(0, len(lanes), thinned(cells, MOST_CELLS).step)
         edges, widths = np.append(edges[self._starts], edges[-1]), lanes[self._starts] * self.lane
         along = np.linspace(edges[:-1], edges[1:], 2 + self.ring * (200 // len(widths)), axis=1)
@@ -92,4 +93,10 @@ class RoadPicture:
         self._vehicles.set_data(*self._xy(moment.vehicles, self.lane / 2).T)
         self._leaders.set_data(*self._xy(moment.leaders, -0.22).T)
         self._slow.set_data(*self._xy(moment.slow_vehicles, self.lane / 2).T)
-        self._stops.set_segments([self._xy(np.array(at), np.array([-0.12, 1.12])) for at in moment.stops])
+        bars = [
+            (stop.at, self.lane * np.array(shut_lanes(stop, self._edges, self._lanes)))
+            for stop in moment.stops
+        ]
+        self._stops.set_segments(
+            [self._xy(np.array(at), across + np.array([-0.06, 0.06])) for at, across in bars]
+        )

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from mesa_traffic.plots.features import _bars, _places
+from mesa_traffic.dataset.road import stored_value
+from mesa_traffic.plots.features import _bars, _closures, _places
 from mesa_traffic.plots.style import SPEED_COLOURS
 from mesa_traffic.plots.units import Units
 
@@ -13,17 +15,40 @@ VEHICLE = "#1e9be9"  # lighter than the agents' blue, to stand out on a jam too
 STOP = "#d7191c"
 
 
-class Landmarks(NamedTuple):
-    places: dict[float, str]  # the name of what stands at each position
-    stops: list[tuple[float, float, float]]  # position, start and end of each closure and red light
-
-    def stops_at(self, time: float) -> list[float]:
-        return [at for at, start, end in self.stops if start <= time < end]
+class Stop(NamedTuple):
+    at: float
+    lanes: int | None  # that are shut; None for all
 
 
-def landmarks(road: xr.Dataset, tables: dict[str, Any], units: Units, first: float, last: float) -> Landmarks:
-    """Those of a stored scenario's tables, between two times."""
-    names: dict[float, list[str]] = {}
-    for at, name in sorted(_places(road, tables, units)):
-        names.setdefault(float(at), []).append(name)
-    return Landmarks({at: ", ".join(here) for at, here in names.items()}, list(_bars(tables, first, last)))
+class Landmarks:
+    """Those of a stored scenario's tables."""
+
+    def __init__(self, road: xr.Dataset, tables: dict[str, Any], units: Units) -> None:
+        names: dict[float, list[str]] = {}
+        for at, name in sorted(_places(road, tables, units)):
+            names.setdefault(float(at), []).append(name)
+        self.places = {at: ", ".join(here) for at, here in names.items()}
+        # Position, start and end of each closure and, unless there are too many to draw, each red light.
+        self.bars = list(_bars(tables, *road["time"].values[[0, -1]]))
+        self._closures = list(_closures(tables))
+        self._signals = [
+            [stored_value(signal, key, 0) for key in ("at", "cycle", "green", "offset")]
+            for signal in tables.get("signal", [])
+        ]
+
+    def closed_at(self, time: float) -> list[Stop]:
+        in_force = (closure for closure in self._closures if closure["start"] <= time < closure["end"])
+        return [Stop(stored_value(closure, "at"), closure.get("lanes")) for closure in in_force]
+
+    def stops_at(self, time: float) -> list[Stop]:
+        """Closures and red lights."""
+        red = [
+            Stop(at, None) for at, cycle, green, offset in self._signals if (time - offset) % cycle >= green
+        ]
+        return self.closed_at(time) + red
+
+
+def shut_lanes(stop: Stop, edges: np.ndarray, lanes: np.ndarray) -> tuple[int, int]:
+    """Where a stop's bar starts and ends, in lanes from the kerb. The agents' lane is the last to close."""
+    there = int(lanes[np.searchsorted(edges[1:-1], stop.at)])
+    return max(there - (stop.lanes or there), 0), there

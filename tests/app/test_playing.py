@@ -138,7 +138,7 @@ def test_the_lwr_twin_meets_the_same_closure_and_its_queue_grows_as_theory_says(
     assert watch.zoom.span[0] < 30_000 - 600 * tail_speed < 30_000 < watch.zoom.span[1] < 40_000
     road = drawings.road(watch)
     at = round(drawings.FULL * (30_000 - watch.zoom.span[0]) / np.ptp(watch.zoom.span))
-    assert road["stops"]["at"] == [at]
+    assert [(stop["at"], stop["lanes"]) for stop in road["stops"]] == [(at, (0, 1))]
     bin_ = len(road["shades"]) * at // drawings.FULL
     assert (road["shades"][bin_ - 20], road["shades"][bin_ + 20]) == (255, 0)  # a jam, then an empty road
     assert len(road["cars"][0]["at"]) == len(player.road.agents) > 0
