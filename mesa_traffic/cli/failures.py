@@ -36,6 +36,13 @@ def plain_failures() -> Iterator[None]:
             message, code = f"Error: {error}", BAD_INPUT if isinstance(error, InputError) else FAILED
         elif isinstance(error, MemoryError):
             message, code = "Error: out of memory. Try fewer cells or vehicles.", FAILED
+        elif isinstance(error, OSError) and error.strerror and not isinstance(error, BrokenPipeError):
+            # The system's refusal of something incidental: the compiled code's cache, or standard output.
+            place = f" ({error.filename})" if error.filename else ""
+            message, code = (
+                f"Error: {error.strerror}{place}. Check the disk, your quota and the folder.",
+                FAILED,
+            )
         else:
             raise
         remark("\n".join([message, *getattr(error, "__notes__", [])]))

@@ -14,6 +14,16 @@ def remark(text: str) -> None:
     _write(text, sys.stderr)
 
 
+def announce_compiling(*solvers: str) -> None:
+    """Explain the wait, if there will be one."""
+    from mesa_traffic.numerics.compiling import cache_folder, is_cold
+
+    if cache_folder() is None:
+        remark("Compiling the simulator. To skip this next time, name a writable folder in NUMBA_CACHE_DIR.")
+    elif any(map(is_cold, solvers)):
+        remark("Compiling the simulator. Later runs skip this.")
+
+
 def one_line(text: str) -> str:
     return " ".join(text.split())
 

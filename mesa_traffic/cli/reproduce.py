@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mesa_traffic.cli.failures import stop_if_interrupted
-from mesa_traffic.cli.messages import remark, say
+from mesa_traffic.cli.messages import announce_compiling, say
 from mesa_traffic.cli.progress import progress_bar
 from mesa_traffic.errors import InputError
 
@@ -26,12 +26,10 @@ def reproduce(
     """Redraw the figures of Cristiani and Iacomini (2019), and check their claims."""
     _prepare(output)
 
-    from mesa_traffic.numerics.compiling import is_cold
     from mesa_traffic.paper import reproduction
     from mesa_traffic.paper.experiments import SCHEMES
 
-    if any(map(is_cold, SCHEMES)):
-        remark("Compiling the simulator. Later runs skip this.")
+    announce_compiling(*SCHEMES)
     with progress_bar("Reproducing", reproduction.FIGURES) as show:
 
         def on_figure(done: int) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from mesa_traffic.cli import options, rerun
 from mesa_traffic.cli.failures import stop_if_interrupted
-from mesa_traffic.cli.messages import remark
+from mesa_traffic.cli.messages import announce_compiling, remark
 from mesa_traffic.cli.plot import draw_overview
 from mesa_traffic.cli.progress import progress_bar
 from mesa_traffic.cli.summary import print_summary, summary_rows
@@ -93,10 +93,8 @@ def _simulate_to_file(config: "Scenario", seed: int | None, target: Path) -> Pat
 def _simulate(config: "Scenario", seed: int | None, writer: "ResultWriter") -> None:
     from mesa_traffic.model.recording import stream
     from mesa_traffic.model.road_model import RoadModel
-    from mesa_traffic.numerics.compiling import is_cold
 
-    if is_cold(config.solver):
-        remark("Compiling the simulator. Later runs skip this.")
+    announce_compiling(config.solver)
     with progress_bar("Simulating", config.time.duration) as show:
         model = RoadModel(config, rng=seed)
         for records in stream(model):

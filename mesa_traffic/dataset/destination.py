@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,15 @@ SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 
 # HDF5 cannot close a file on a full disk, and then all of it is lost. So we stop with this much free.
 SPARE_BYTES = 4_000_000
+
+
+def check_name(path: Path) -> None:
+    """The netCDF library takes names in UTF-8 only, and reads a backslash as a folder on any system."""
+    if re.search(r"[\\\0\ud800-\udfff]", path.absolute().as_posix()):
+        raise InputError(
+            f"{path.absolute()}: netCDF cannot use a name with a backslash, or one that is not valid Unicode. "
+            "Choose another name or folder."
+        )
 
 
 class Destination:
@@ -56,6 +66,7 @@ class Destination:
 
     def _check_target(self) -> None:
         target = self.target
+        check_name(target)
         if target.is_dir():
             raise InputError(f"{target} is a folder. Name a file, such as {target / 'result.nc'}.")
         if target.suffix.lower() not in SUFFIXES:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mesa_traffic.dataset.destination import check_name
 from mesa_traffic.errors import InputError
 
 NEWEST_FORMAT = 1
@@ -15,6 +16,7 @@ NETCDF_SIGNATURES = (b"\x89HDF", b"CDF")
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a result lazily: values are read when they are used, so the file may be larger than memory."""
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~name.nc")
+    check_name(path)
     _check_signature(path)
     try:
         # An absolute path, because the netCDF library would fetch a name that looks like an address.
@@ -58,4 +60,9 @@ def _check_format(ds: xr.Dataset, path: Path) -> None:
         raise InputError(
             f"{path} has format version {version}, from mesa-traffic {ds.attrs['mesa_traffic_version']}. "
             f"This one reads up to version {NEWEST_FORMAT}: upgrade mesa-traffic."
+        )
+    if "cell_length" in ds and "time" in ds["cell_length"].dims:
+        raise InputError(
+            f"{path} has been reshaped, as by ds.where: cell_length now varies in time. "
+            "Use the file as mesa-traffic wrote it, or a part of it taken with ds.sel."
         )

@@ -19,7 +19,7 @@ def stored_value(table: dict[str, Any], key: str, default: float = np.nan) -> fl
     """A quantity of a stored scenario, where all are written in SI units."""
     try:
         return float(str(table[key]).split()[0])
-    except (KeyError, ValueError, IndexError):
+    except (LookupError, TypeError, ValueError):
         return default
 
 

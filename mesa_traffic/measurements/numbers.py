@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+LARGEST = 1e30  # beyond it lie infinity and the fill values of loggers, which mean "no value"
+
 _MISSING = {"", "na", "n/a", "n.a", "nan", "nat", "null", "none", "missing", "\\n", "inf", "infinity"}
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|%).*)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -48,5 +50,5 @@ def to_float(digits: str, mark: str) -> float | None:
     for point in (mark, "," if mark == "." else "."):
         if _WRITTEN[point].fullmatch(digits):
             value = float(digits.replace("," if point == "." else ".", "").replace(",", "."))
-            return value if math.isfinite(value) else math.nan
+            return value if abs(value) < LARGEST else math.nan
     return None

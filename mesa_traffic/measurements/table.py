@@ -197,7 +197,7 @@ class Table:
         if mark == ".":
             try:
                 values = cells.astype(float)
-                return np.where(np.isfinite(values), values, np.nan)[codes], ""
+                return np.where(np.abs(values) < numbers.LARGEST, values, np.nan)[codes], ""
             except ValueError:
                 pass
         values, typed = np.full(len(cells), np.nan), ""

@@ -16,12 +16,11 @@ from mesa_traffic.model.recording import Recorder
 from mesa_traffic.model.seeds import chosen_seed
 from mesa_traffic.model.vehicle import Vehicle
 from mesa_traffic.numerics.engine import Engine
-from mesa_traffic.scenario import units
 from mesa_traffic.scenario.actions import called
 from mesa_traffic.scenario.load import Config, load
 from mesa_traffic.scenario.resolve import Scenario
 from mesa_traffic.scenario.schema import Action
-from mesa_traffic.scenario.timing import steps_in
+from mesa_traffic.scenario.timing import last_step, steps_in
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -113,14 +112,7 @@ class RoadModel(mesa.Model):
 
     def run(self, until: Quantity | None = None) -> "xr.Dataset":
         """Run to the end of the scenario, or to the first step at or after ``until``, and return all records."""
-        last = self.config.timing.steps
-        if until is not None:
-            try:
-                plain = not isinstance(until, str)
-                time = units.to_si(until, "time", dimensionless=plain or self.config.settings.dimensionless)
-            except ValueError as error:
-                raise InputError(f"run(until): {error}") from None
-            last = min(last, steps_in(time, self.config.time.step))
+        last = last_step(until, self.config.settings, self.config.timing, len(self._recorder.x))
         while self._steps_taken < last:
             self._leap(last)
         return self._recorder.dataset(self._seed_used, self._actions, up_to_now=True)

@@ -30,11 +30,13 @@ def find(name: str | Path) -> Path:
             return path
         if str(name) in builtin:
             return builtin[str(name)]
+        if str(name).removesuffix(".toml") in builtin:
+            raise InputError(f"{name} does not exist. For the built-in scenario, write just {path.stem}.")
         if path.suffix or len(path.parts) > 1 or path.is_dir():
             return path
         if path.with_suffix(".toml").is_file():
             return path.with_suffix(".toml")
-    except (OSError, ValueError):
+    except OSError:
         pass
     raise InputError(f"{str(name)[:200]}: no such file or built-in scenario. {nearest(str(name), builtin)}")
 

@@ -8,12 +8,14 @@ LIMITS = {
     "vehicles in a full lane": 20_000_000,
     "steps": 100_000_000,
     "vehicle sub-steps": 1_000_000_000,
+    "vehicle sub-steps in one step": 100_000,
     "records": 10_000_000,
     "recorded cell values": 5_000_000_000,
+    "recorded cell values in memory": 250_000_000,
     "detector readings": 10_000_000,
     "measured speeds": 1_000_000,
     "seconds of measurements": 1_000_000,
-    "features of one kind": 10_000,
+    "features of one kind": 2_000,
 }
 
 SWEEP_LIMITS = {
@@ -29,4 +31,5 @@ SWEEP_LIMITS = {
 def within(what: str, count: float, key: str, mend: str) -> None:
     """Refuse a run that needs more of ``what`` than its limit."""
     if not count <= LIMITS[what]:
-        raise Problem(key, f"this needs {count:.3g} {what}, and the limit is {LIMITS[what]:,}. {mend}")
+        needed = f"{count:,.0f}" if count < 1e12 else f"{count:.3g}"
+        raise Problem(key, f"this needs {needed} {what}, and the limit is {LIMITS[what]:,}. {mend}")

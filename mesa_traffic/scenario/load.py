@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import ValidationError
 
 from mesa_traffic.errors import InputError
 from mesa_traffic.scenario import files
 from mesa_traffic.scenario.measured import Measured, read_measured
-from mesa_traffic.scenario.overrides import overridden
+from mesa_traffic.scenario.overrides import key_parts, overridden
 from mesa_traffic.scenario.problem import Problem
 from mesa_traffic.scenario.quantities import first_problem
 from mesa_traffic.scenario.resolve import Scenario, resolve
@@ -31,8 +32,8 @@ class Source(NamedTuple):
     tables: dict[str, Any]
 
     def load(self, overrides: Mapping[str, Any]) -> Scenario:
-        with self._settings(overrides) as settings:
-            return resolve(settings)
+        with self._settings(overrides) as settings, np.errstate(all="ignore"):
+            return resolve(settings)  # absurd values overflow on their way to being refused
 
     def measurements(self, overrides: Mapping[str, Any], notes: list[str]) -> tuple[Data, Measured]:
         """The `[data]` table and what its files hold, for a road and a run that are yet to be sized."""
@@ -136,7 +137,10 @@ def _validated(tables: dict[str, Any]) -> Settings:
 
 
 def _place(name: str, text: str, key: str, overrides: Mapping[str, Any]) -> str:
-    if any(f"{key}.".startswith(f"{given}.") or given.startswith(f"{key}.") for given in overrides):
+    settings = (".".join(key_parts(given)) for given in overrides)
+    if key in overrides or any(
+        f"{key}.".startswith(f"{one}.") or one.startswith(f"{key}.") for one in settings
+    ):
         return f"{name}, setting {key}"
     line = files.line_of(text, key)
     return f"{name}, line {line}: {key}" if line else f"{name}: {key}"

@@ -30,6 +30,8 @@ def _copied(value: Any) -> Any:
         return {key: _copied(entry) for key, entry in value.items() if entry is not None}
     if isinstance(value, list | tuple):
         return [_copied(entry) for entry in value]
+    if isinstance(value, str):  # bytes that the terminal's encoding lacks cannot be stored
+        return value.encode(errors="replace").decode()
     return value.tolist() if hasattr(value, "tolist") and not hasattr(value, "units") else value
 
 

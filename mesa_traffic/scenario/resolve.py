@@ -201,8 +201,11 @@ def _resolve_features(settings: Settings, driving: Driving) -> None:
             ramp.priority = 1 / (
                 2 * lanes_at(settings, math.nextafter(ramp.at % settings.road.length, math.inf))
             )
+    intervals = set()
     for number, detector in enumerate(settings.detector):
         if not detector.gives("every"):
             detector.every = settings.time.record_every if settings.dimensionless else 60.0
-        readings = len(settings.detector) * settings.time.duration / detector.every
+        # All detectors share one time axis, which has the ends of every interval that is in use.
+        intervals.add(detector.every)
+        readings = len(settings.detector) * sum(settings.time.duration / every for every in intervals)
         within("detector readings", readings, f"detector.{number}.every", "Lengthen the interval.")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, StrictStr
 
+from mesa_traffic.physics.laws import LAWS
 from mesa_traffic.scenario.problem import nearest
 from mesa_traffic.scenario.quantities import (
     POSITIVE,
@@ -216,9 +217,13 @@ class Settings(Table):
 
     @classmethod
     def _advice(cls, key: str, known: list[str]) -> str:
-        for name, table in TABLES.items():
-            if key in table.model_fields:
-                return f"It belongs under [{name}], as {name}.{key}."
+        if key == "seed":
+            return "The seed belongs to the run: give --seed, or rng in Python."
+        homes = {name: set(table.model_fields) for name, table in TABLES.items()}
+        homes["driver"] |= {name for law in LAWS.values() for name in law.parameters}
+        for name, keys in homes.items():
+            if (inner := key.removeprefix(f"{name}_")) in keys:
+                return f"It belongs under [{name}], as {name}.{inner}."
         return nearest(key, known)
 
 

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from mesa_traffic.errors import InputError
 from mesa_traffic.physics.driving import Driving
+from mesa_traffic.scenario import units
 from mesa_traffic.scenario.limits import within
 from mesa_traffic.scenario.mesh import Mesh
 from mesa_traffic.scenario.problem import Problem
@@ -60,8 +62,31 @@ def resolve_timing(settings: Settings, driving: Driving, mesh: Mesh) -> Timing:
     substeps = 1
     if settings.model not in ("lwr", "arz") and not settings.published:
         substeps = max(1, steps_in(time.step, driving.longest_substep * (1 + 1e-4)))
-        within("vehicle sub-steps", steps * substeps, "driver", "The law is very stiff: slow its response.")
+        mend = "The law responds far faster than a step lasts: check its values and their units."
+        within("vehicle sub-steps in one step", substeps, "driver", mend)
+        within(
+            "vehicle sub-steps", steps * substeps, "driver", "Shorten the run, or slow the law's response."
+        )
     return Timing(steps, stride, substeps)
+
+
+def last_step(until: object, settings: Settings, timing: Timing, cells: int) -> int:
+    """The step at which `RoadModel.run` stops. All records up to it have to fit in memory."""
+    last = timing.steps
+    try:
+        if until is not None:
+            plain = not isinstance(units.as_text(until), str)
+            time = units.to_si(until, "time", dimensionless=plain or settings.dimensionless)
+            if time < 0:
+                raise ValueError("cannot be negative. Give a time since the start.")
+            last = min(last, steps_in(time, settings.time.step))
+        mend = "Record less often (time.record_every), or use 'mesa-traffic run', which writes as it goes."
+        within("recorded cell values in memory", last / timing.stride * cells, "", mend)
+    except ValueError as error:
+        raise InputError(f"run(until): {error}") from None
+    except Problem as problem:
+        raise InputError(f"run(): {problem.message}") from None
+    return last
 
 
 def _round_interval(settings: Settings) -> float:
