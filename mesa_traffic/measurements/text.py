@@ -76,6 +76,11 @@ def decode(data: bytes, name: str) -> str:
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_guessed(data: bytes) -> bool:
+    """Whether `decode` falls back on Windows-1252, which another code page's letters do not survive."""
+    return not _wide_encoding(data) and data.decode(errors="ignore").encode() != data
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mesa_traffic.errors import InputError
-from mesa_traffic.measurements.text import decode, read_bytes
+from mesa_traffic.measurements.text import decode, is_guessed, read_bytes
 from mesa_traffic.scenario.problem import nearest
 
 LARGEST_FILE = 20 * 2**20
@@ -41,14 +41,21 @@ def find(name: str | Path) -> Path:
     raise InputError(f"{str(name)[:200]}: no such file or built-in scenario. {nearest(str(name), builtin)}")
 
 
-def read(path: Path) -> str:
-    """The text of a scenario file, however an editor saved it."""
+def read(path: Path, name: str) -> tuple[str, dict[str, Any], tuple[str, ...]]:
+    """The text of a scenario file, however an editor saved it, its tables, and any note on the reading."""
     if path.suffix.lower() == ".nc":
         raise InputError(
             f"{path} names a result, not a scenario. To make it again, use 'mesa-traffic run {path}' "
             f"or {FROM_RESULT}."
         )
-    return decode(read_bytes(path, LARGEST_FILE, "That is no scenario: give a TOML file."), str(path))
+    data = read_bytes(path, LARGEST_FILE, "That is no scenario: give a TOML file.")
+    text = decode(data, str(path))
+    guess = f"{name} is not UTF-8, and is read as Windows-1252. If letters look wrong, save it as UTF-8."
+    try:
+        tables = parse(text, name)
+    except InputError as error:
+        raise InputError(f"{error}\n{guess}") if is_guessed(data) else error from None
+    return text, tables, (guess,) if is_guessed(data) and not str(tables).isascii() else ()
 
 
 def parse(text: str, name: str) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,10 +31,12 @@ class Source(NamedTuple):
     name: str  # for messages
     text: str  # if it has one
     tables: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
     def load(self, overrides: Mapping[str, Any]) -> Scenario:
         with self._settings(overrides) as settings, np.errstate(all="ignore"):
-            return resolve(settings)  # absurd values overflow on their way to being refused
+            scenario = resolve(settings)  # absurd values overflow on their way to being refused
+        return replace(scenario, notes=self.notes + scenario.notes)
 
     def measurements(self, overrides: Mapping[str, Any], notes: list[str]) -> tuple[Data, Measured]:
         """The `[data]` table and what its files hold, for a road and a run that are yet to be sized."""
@@ -86,10 +89,10 @@ def source(config: Config) -> Source:
         raise InputError(
             f"{error} If mesa.batch_run took this key from your dict, put the dict in a list: [scenario]."
         ) from None
-    text, name = files.read(path), os.fspath(config)
-    tables = files.parse(text, name)
+    name = os.fspath(config)
+    text, tables, notes = files.read(path, name)
     _anchor(tables, path.parent)
-    return Source(name, text, tables)
+    return Source(name, text, tables, notes)
 
 
 def data_files(scenario: Scenario) -> list[Path]:

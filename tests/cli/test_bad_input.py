@@ -126,3 +126,16 @@ def test_a_full_disk_under_the_compiled_code(monkeypatch):
     assert answer.exit_code == 1 and "No space left on device (cache/advance.nbc)" in answer.stderr
     assert "NUMBA_CACHE_DIR" in answer.stderr
     assert not list(Path("outputs").iterdir())
+
+
+def test_a_code_page_is_not_guessed_in_silence():
+    def saved(first_line, encoding):
+        Path("mine.toml").write_bytes(f"{first_line}\n{tomli_w.dumps(PLAIN)}".encode(encoding))
+        return "mine.toml"
+
+    ds = RoadModel(saved('title = "Straße"', "cp1252")).run()
+    assert ds.title == "Straße" and "is read as Windows-1252" in ds.notes
+    assert RoadModel(saved("# Straße", "cp1252")).run().notes == ""
+    assert RoadModel(saved('title = "Straße"', "utf-16")).run().notes == ""
+    # The second byte of this letter is a backslash.
+    assert "save it as UTF-8" in refusal("run", saved('title = "表"', "cp932"))
