@@ -7,6 +7,7 @@ from typing import Any, get_args
 from matplotlib.ticker import MaxNLocator
 
 from mesa_traffic.physics.laws import LAWS
+from mesa_traffic.physics.parameters import parameter_names
 from mesa_traffic.plots.units import Unit, Units
 from mesa_traffic.scenario.driver import BUILT_IN
 from mesa_traffic.scenario.resolve import Scenario
@@ -169,7 +170,12 @@ class _Sliders:
         yield self._slider(
             "traffic.free_speed", "Drivers", "Free speed", speed, "speed", low=speed / 4, high=1.5 * speed
         )
+        used = {*driving.law.parameters, *parameter_names(driving.diagram.formula, 1)}
+        if self.settings.model == "arz":
+            used |= LAWS["arz"].parameters.keys()
         for name, value in driving.values.items():
+            if name not in used:  # the scenario keeps the keys of other laws
+                continue
             if name in ("free_speed", "jam_spacing") or (
                 name == "relaxation_time" and driving.relaxation_table
             ):

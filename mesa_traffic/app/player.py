@@ -1,5 +1,6 @@
 """A run in the hands of a viewer."""
 
+import gc
 import tempfile
 import threading
 import time
@@ -26,6 +27,7 @@ class Player:
     """
 
     def __init__(self, desk: Desk) -> None:
+        gc.collect()  # a Mesa model refers to itself, so earlier runs would keep their records for long
         self.desk = desk
         self.road = RoadModel(desk.scenario, rng=desk.seed)
         self.watch = Watch(self.road, desk.system)

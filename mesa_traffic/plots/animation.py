@@ -54,7 +54,7 @@ class Animation:
         scale = Normalize(0, units.density.of(float(ds["equilibrium_density"].max())))
         past = figure.add_axes((0.49, 0.11, 0.39, 0.69) if ring else (MARGIN + 0.012, 0.11, 0.8, 0.43))
         road = figure.add_axes((0.02, 0.05, 0.4, 0.78) if ring else (MARGIN + 0.012, 0.65, 0.8, 0.17))
-        bar = figure.add_axes((0.898, 0.11, 0.014, 0.69))
+        bar = figure.add_axes((0.905, 0.11, 0.014, 0.69))
         figure.colorbar(ScalarMappable(scale, DENSITY_COLOURS), cax=bar)
         style_axes(bar, y=units.density.label("Density per lane"))
         self._draw_past(past, scale)

@@ -78,7 +78,7 @@ def test_controls_fit_the_scenario_and_speak_its_units():
     )
     assert desk.change("driver.law", "arz")
     keys = {one.key for one in desk.controls}
-    assert "driver.relaxation_time" in keys and "driver.braking" not in keys
+    assert "driver.relaxation_time" in keys and "driver.time_gap" not in keys
 
 
 def test_demand_above_capacity_waits_to_enter():
