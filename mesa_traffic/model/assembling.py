@@ -34,9 +34,10 @@ def assembled(
         "free_speed": scenario.driving.free_speed,
         "ring": int(scenario.settings.road.ring),
     }
-    return xr.Dataset(
-        described(_constants(scenario) | values, physical=physical), attrs=attributes | progress
-    )
+    ds = xr.Dataset(described(_constants(scenario) | values, physical=physical), attrs=attributes | progress)
+    for name in ds.coords:
+        ds.variables[name].encoding["_FillValue"] = None  # for `to_netcdf`: CF allows none in a coordinate
+    return ds
 
 
 def described(values: dict[str, Any], *, physical: bool = True) -> dict[str, tuple]:

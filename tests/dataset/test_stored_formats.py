@@ -25,8 +25,7 @@ def store(folder):
     folder.mkdir(exist_ok=True)
     with scenario.open("xb") as file:
         tomli_w.dump(CORRIDOR, file)
-    ds = RoadModel(scenario, rng=1).run()
-    ds.to_netcdf(scenario.with_suffix(".nc"), encoding={name: {"_FillValue": None} for name in ds.coords})
+    RoadModel(scenario, rng=1).run().to_netcdf(scenario.with_suffix(".nc"))
     return scenario.with_suffix(".nc")
 
 
@@ -34,6 +33,7 @@ def store(folder):
 def test_a_result_opens_plots_and_runs_again(name, tmp_path):
     path = store(tmp_path) if name == "new" else STORED / name
     old = xr.load_dataset(path)
+    assert not any("_FillValue" in old[key].encoding for key in old.coords)  # as CF demands
     assert old.traffic.total_delay() == pytest.approx(float(old.total_delay[-1]))
     assert CliRunner().invoke(app, ["plot", str(path), "-o", str(tmp_path / "a.png")]).exit_code == 0
 
