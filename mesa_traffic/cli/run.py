@@ -1,6 +1,5 @@
 """`mesa-traffic run`"""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,8 +10,8 @@ from mesa_traffic.cli.failures import stop_if_interrupted
 from mesa_traffic.cli.messages import announce_compiling, remark
 from mesa_traffic.cli.plot import draw_overview
 from mesa_traffic.cli.progress import progress_bar
-from mesa_traffic.cli.summary import print_summary, summary_rows
-from mesa_traffic.errors import InputError, SimulationError
+from mesa_traffic.cli.summary import print_with_files, summary_rows
+from mesa_traffic.errors import InputError
 from mesa_traffic.plots.units import UnitSystem, units_for
 
 if TYPE_CHECKING:
@@ -49,20 +48,10 @@ def run(
 
     with open_result(result) as ds:
         rows = [*summary_rows(ds, units_for(ds, units)), ("Result", str(result))]
-    extras: list[tuple[str, Callable[[], Path]]] = [("Picture", lambda: draw_overview(result, units))]
+    files = {"Picture": lambda: draw_overview(result, units)}
     if config.settings.detector:
-        extras.append(("Detectors", lambda: _write_detectors(config, result)))
-    failures = []
-    try:
-        for name, write in extras:
-            try:
-                rows.append((name, str(write())))
-            except InputError as error:
-                failures.append(f"The result is saved, but not its {name.lower()}. {error}")
-    finally:
-        print_summary(config.title, rows)
-    if failures:
-        raise SimulationError(" ".join(failures))
+        files["Detectors"] = lambda: _write_detectors(config, result)
+    print_with_files(config.title, rows, files)
 
 
 def _write_detectors(config: "Scenario", result: Path) -> Path:

@@ -1,9 +1,12 @@
 """The few lines that a run prints."""
 
 import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mesa_traffic.cli.messages import one_line, say
+from mesa_traffic.errors import InputError, SimulationError
 from mesa_traffic.plots.units import HOUR, Units
 
 if TYPE_CHECKING:
@@ -79,3 +82,18 @@ def print_summary(title: str, rows: list[Row]) -> None:
     width = max(len(name) for name, _ in rows)
     lines = [one_line(title), *(f"  {name:<{width}}  {value}" for name, value in rows)]
     say("\n".join(line for line in lines if line))
+
+
+def print_with_files(title: str, rows: list[Row], files: Mapping[str, Callable[[], Path]]) -> None:
+    """Write the files that go with a result, and list them in its summary. One that fails spares the others."""
+    failures = []
+    try:
+        for name, write in files.items():
+            try:
+                rows = [*rows, (name, str(write()))]
+            except InputError as error:
+                failures.append(f"The result is saved, but not its {name.lower()}. {error}")
+    finally:
+        print_summary(title, rows)
+    if failures:
+        raise SimulationError(" ".join(failures))

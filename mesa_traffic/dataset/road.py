@@ -23,6 +23,22 @@ def stored_value(table: dict[str, Any], key: str, default: float = np.nan) -> fl
         return default
 
 
+def placed_features(ds: xr.Dataset) -> dict[str, Any]:
+    """The stored scenario, with its features on the result's axes, which may be those of measured data."""
+    tables = stored_scenario(ds)
+    place, time = (stored_value(tables.get("data", {}), key, 0) for key in ("road_start", "run_start"))
+    shifts = dict.fromkeys(("at", "from", "to"), place) | dict.fromkeys(
+        ("start", "end", "time", "offset"), time
+    )
+    for feature in (one for entry in tables.values() if isinstance(entry, list) for one in entry):
+        feature |= {
+            key: stored_value(feature, key) + shift
+            for key, shift in shifts.items()
+            if shift and key in feature
+        }
+    return tables
+
+
 def is_whole_road(ds: xr.Dataset) -> bool:
     """False if part of the road has been selected, so that the series for all of it no longer apply."""
     length = stored_value(stored_scenario(ds).get("road", {}), "length")

@@ -25,9 +25,8 @@ from mesa_traffic.scenario.schema import Data
 
 File = str | os.PathLike[str]
 METHODS = ("multiscale", "lwr", *COMPARISONS)
+STAGES = ("reading", "calibrating", "leaving out", "running")
 _SEED = 0  # drivers have no noise unless a setting gives them some, and then too the estimate is repeatable
-_POSITIONS = ("x", "link", "station", "on_ramp", "off_ramp", "vehicle_x", "detector_x", "left_out_x")
-_TIMES = ("time", "vehicle_time", "detector_time", "left_out_time")
 
 
 class Estimate(NamedTuple):
@@ -66,10 +65,10 @@ def estimate(
 def estimated(
     given: Mapping[str, Any], method: str, report: Callable[[str], None] = lambda _: None
 ) -> Estimate:
-    """``report`` is told the name of each stage as it starts."""
+    """``report`` is told each of `STAGES` as it starts."""
     if method not in METHODS:
         raise InputError(f"estimate: unknown method {method!r}. {nearest(str(method), METHODS)}")
-    report("Reading")
+    report("reading")
     notes: list[str] = []
     written = Source("estimate", "", {})
     data, measured = written.measurements(given, notes)
@@ -80,7 +79,7 @@ def estimated(
     def load(fitted: Keys) -> Scenario:
         return written.load(keys | fitted | dict(given))
 
-    report("Calibrating")
+    report("calibrating")
     if data.causal:
         notes.append(
             "A causal estimate is not calibrated, since that would use later data. It takes usual values."
@@ -92,7 +91,7 @@ def estimated(
     assert scenario.measured is not None
     comparison = Comparison(scenario, method) if method in COMPARISONS else None
 
-    report("Leaving data out")
+    report("leaving out")
     test, results, figures = trial(scenario.measured, with_probes=method != "linear"), {}, {}
     if test:
         without = replace(scenario, measured=test.kept)
@@ -104,13 +103,13 @@ def estimated(
         results = dict(zip(names, speeds, strict=True))
         figures = {"left_out": test.what, "left_out_error": test.error(field)}
 
-    report("Estimating")
+    report("running")
     ds = comparison.dataset() if comparison else RoadModel(scenario, rng=_SEED).run()
     notes += [note for note in scenario.notes if note not in notes]
-    ds = ds.assign(described(results)).assign_attrs(figures, method=method, notes="\n".join(notes))
+    ds = ds.assign(described(scenario, results)).assign_attrs(figures, method=method, notes="\n".join(notes))
     if not scenario.title:
         ds.attrs["title"] = f"Traffic estimated from {os.path.basename(data.detectors[0])}"  # noqa: PTH119
-    return Estimate(_in_data_coordinates(ds, scenario.settings.data), scenario, keys | fitted | dict(given))
+    return Estimate(ds, scenario, keys | fitted | dict(given))
 
 
 def _check(data: Data, measured: Measured, method: str, notes: list[str]) -> None:
@@ -128,11 +127,3 @@ def _check(data: Data, measured: Measured, method: str, notes: list[str]) -> Non
         raise InputError(
             f"The stations of {name} lie within 100 m of each other. Check the unit of position (option units)."
         )
-
-
-def _in_data_coordinates(ds: xr.Dataset, data: Data) -> xr.Dataset:
-    for names, shift in ((_POSITIONS, data.road_start), (_TIMES, data.run_start)):
-        for name in names if shift else ():
-            if name in ds.variables:
-                ds[name] = (ds[name].dims, ds[name].values + shift, ds[name].attrs)
-    return ds

@@ -14,12 +14,25 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+_POSITIONS = (
+    "x",
+    "link",
+    "station",
+    "on_ramp",
+    "off_ramp",
+    "slow_vehicle_x",
+    "detector_x",
+    "vehicle_x",
+    "left_out_x",
+)
+_TIMES = ("time", "vehicle_time", "detector_time", "left_out_time")
+
+
 def assembled(
     scenario: Scenario, values: dict[str, Any], seed: int, actions: list[Action], progress: dict[str, int]
 ) -> "xr.Dataset":
     import xarray as xr
 
-    physical = not scenario.settings.dimensionless
     attributes = {
         "Conventions": "CF-1.11",
         "title": scenario.title or "A mesa-traffic run",
@@ -30,18 +43,24 @@ def assembled(
         "seed": seed,
         "notes": "\n".join(scenario.notes),
         "model": scenario.model,
-        "unit_system": "SI" if physical else "dimensionless",
+        "unit_system": "dimensionless" if scenario.settings.dimensionless else "SI",
         "free_speed": scenario.driving.free_speed,
         "ring": int(scenario.settings.road.ring),
     }
-    ds = xr.Dataset(described(_constants(scenario) | values, physical=physical), attrs=attributes | progress)
+    ds = xr.Dataset(described(scenario, _constants(scenario) | values), attrs=attributes | progress)
     for name in ds.coords:
         ds.variables[name].encoding["_FillValue"] = None  # for `to_netcdf`: CF allows none in a coordinate
     return ds
 
 
-def described(values: dict[str, Any], *, physical: bool = True) -> dict[str, tuple]:
-    """Variables as xarray takes them, with dimensions and attributes, in the order of the list of all."""
+def described(scenario: Scenario, values: dict[str, Any]) -> dict[str, tuple]:
+    """Variables as xarray takes them, in the order of the list of all, and on the axes of the measured data."""
+    physical, data = not scenario.settings.dimensionless, scenario.settings.data
+    shifts = dict.fromkeys(_POSITIONS, data.road_start) | dict.fromkeys(_TIMES, data.run_start)
+    if scenario.measured:
+        values = values | {
+            name: values[name] + shift for name, shift in shifts.items() if shift and name in values
+        }
     return {
         name: (
             known.dims,

@@ -133,6 +133,4 @@ def _pooled(fixes: Fixes) -> tuple[Fixes, Floats]:
         return fixes, fixes.time
     counts = np.diff(starts, append=len(slot))
     time, position, speed = (np.add.reduceat(column, starts) / counts for column in fixes[1:])
-    return Fixes(fixes.vehicle[starts], time, position, speed), slot[
-        starts
-    ] * _FIXES_POOLED
+    return Fixes(fixes.vehicle[starts], time, position, speed), slot[starts] * _FIXES_POOLED

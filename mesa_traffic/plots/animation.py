@@ -15,7 +15,7 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 from scipy.spatial import KDTree
 
-from mesa_traffic.dataset.road import stored_scenario
+from mesa_traffic.dataset.road import placed_features
 from mesa_traffic.plots import panels
 from mesa_traffic.plots.animation_road import Moment, RoadPicture
 from mesa_traffic.plots.features import mark_features
@@ -46,7 +46,7 @@ class Animation:
         self.records = [*range(span.start, span.stop - 1, stride), span.stop - 1]
         self.units = units = units_for(ds, system)
         self.lanes = ds["lanes"].values[self.window.cells]
-        self.landmarks = Landmarks(ds, stored_scenario(ds), units)
+        self.landmarks = Landmarks(ds, placed_features(ds), units)
 
         self.figure = figure = new_figure(9, 5)
         figure.set_dpi(100)

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from mesa_traffic.dataset.road import stored_scenario, stored_value
+from mesa_traffic.dataset.road import placed_features, stored_value
 from mesa_traffic.plots.style import BARRIER, INK, MUTED
 from mesa_traffic.plots.units import Units
 from mesa_traffic.plots.window import cell_edges
@@ -21,7 +21,7 @@ LABEL_HEIGHT = 0.05  # of the panel
 
 def mark_features(ax: Axes, ds: xr.Dataset, units: Units) -> None:
     """Dotted lines at fixed features, bars where the road is closed or a light is red, and slow vehicles."""
-    tables = stored_scenario(ds)
+    tables = placed_features(ds)
     (low, high), period = ax.get_ylim(), np.multiply(ax.get_xlim(), units.time.size)
     places: dict[float, list[str]] = {}
     for x, name in sorted(_places(ds, tables, units)):

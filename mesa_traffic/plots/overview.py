@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mesa_traffic.plots import panels
+from mesa_traffic.plots import measured, panels
 from mesa_traffic.plots.features import mark_features
 from mesa_traffic.plots.style import MARGIN, add_heading, add_note, new_figure, style_axes
 from mesa_traffic.plots.tracks import Tracks, select_tracks
@@ -28,7 +28,8 @@ def missing_for_overview(ds: xr.Dataset) -> list[str]:
 
 def overview(ds: xr.Dataset, system: str = UnitSystem.METRIC) -> Figure:
     """Speed and tracks where traffic slows, above the whole road's activity and the fundamental diagram."""
-    units, window = units_for(ds, system), where_traffic_slows(ds)
+    units, is_measured = units_for(ds, system), measured.is_measured(ds)
+    window = whole(ds) if is_measured else where_traffic_slows(ds)
     figure = new_figure(12, 8.4)
     add_heading(figure, str(ds.attrs.get("title", "")), subtitle(ds, units))
     # Fixed places: a layout engine would draw everything twice.
@@ -41,12 +42,18 @@ def overview(ds: xr.Dataset, system: str = UnitSystem.METRIC) -> Figure:
     image = panels.draw_speed(speed, ds, window, close_up)
     figure.colorbar(image, cax=colour_bar)
     style_axes(colour_bar, y=units.speed.label("Speed"))
-    tracks = select_tracks(ds, window)
-    panels.draw_tracks(speed, tracks, ds.attrs["free_speed"], close_up)
+    if is_measured:
+        measured.mark_sources(speed, ds, close_up)
+    else:
+        tracks = select_tracks(ds, window)
+        panels.draw_tracks(speed, tracks, ds.attrs["free_speed"], close_up)
+        add_note(speed, _tracks_note(tracks))
     mark_features(speed, ds, close_up)
-    add_note(speed, _tracks_note(tracks))
 
-    panels.draw_activity(activity, ds, units)
+    if ds.sizes.get("left_out"):
+        measured.draw_left_out(activity, ds, units)
+    else:
+        panels.draw_activity(activity, ds, units)
     if window != whole(ds):
         panels.outline(activity, ds, window, units)
         add_note(activity, "Dashed: the part shown above")
@@ -67,7 +74,7 @@ def subtitle(ds: xr.Dataset, units: Units) -> str:
         duration if units.time.symbol else f"duration {duration}",
     ]
     if "model" in ds.attrs:
-        parts.append(f"{ds.attrs['model']} model")
+        parts.append(f"{ds.attrs['model']} {'method' if 'method' in ds.attrs else 'model'}")
     if not ds.attrs.get("complete", 1):
         parts.append("incomplete: the run was cut short")
     return "  ·  ".join(parts)
