@@ -28,7 +28,7 @@ class Comparison:
         self.x, self.scale = mesh.edges[:-1] + mesh.lengths / 2, 1.0
         if method == "smoothing" and not self.causal and (test := trial(self.measured)) and not test.span:
             errors = {}
-            for self.scale in (0.35, 0.6, 1.0):
+            for self.scale in (0.6, 1.0, 1.7, 3.0):
                 errors[self.scale] = test.error(self.field(test.kept))
             self.scale = min(errors, key=errors.__getitem__)
 

@@ -10,7 +10,7 @@ from mesa_traffic.scenario.measured import Measured
 
 # Treiber and Helbing's values, in m/s.
 _FREE_WAVES, _CROSSOVER, _TRANSITION = 80 / 3.6, 60 / 3.6, 20 / 3.6
-_REACH = 12  # widths of the kernel
+_REACH = 8  # widths of the kernel
 
 
 class Fields(NamedTuple):
@@ -48,18 +48,18 @@ def smoothing(
 
     The readings are averaged along the waves of free traffic and along those of congested traffic, with
     the kernel exp(-|dx| / sigma - |dt - dx / c| / tau). The slower of the two means decides their blend.
-    sigma is half the distance between stations and tau half their interval, or with probes 200 m and 15 s.
+    sigma is a quarter of the distance between stations and tau half their interval; with probes, 80 m and 7 s.
     """
     spacing = (
         np.ptp(measured.stations) / (len(measured.stations) - 1) if len(measured.stations) > 1 else np.ptp(x)
     )
-    of_stations = (spacing / 2, max(measured.interval / 2, times[1] - times[0]))
-    widths = np.minimum(of_stations, (200, 15)) if len(measured.probes.time) else np.array(of_stations)
+    of_stations = (spacing / 4, max(measured.interval / 2, times[1] - times[0]))
+    widths = np.minimum(of_stations, (80, 7)) if len(measured.probes.time) else np.array(of_stations)
     fixes = measured.probes
     nearest_cell = x[np.searchsorted((x[1:] + x[:-1]) / 2, fixes.position)]
     speeds = np.hstack([_points(measured, measured.speed), [fixes.time, nearest_cell, fixes.speed]])
     flows, waves = _points(measured, measured.flow), (-wave_speed, _FREE_WAVES)
-    congested, free = (_mean_along(speeds, times, x, wave, scale * widths, causal) for wave in waves)
+    congested, free = (_mean_along(speeds, times, x, wave, widths * scale, causal) for wave in waves)
     share = (1 + np.tanh((_CROSSOVER - np.fmin(congested, free)) / _TRANSITION)) / 2
     flow = (_mean_along(flows, times, x, wave, np.array(of_stations), causal) for wave in waves)
     straight = linear(measured, times, x, causal=causal)  # for long gaps, where all weights round to 0
@@ -81,26 +81,29 @@ def _mean_along(
 ) -> Floats:
     """Exponential weights let one pass forward and one backward over each place's readings serve all cells."""
     (sigma, tau), every, count = widths, times[1] - times[0], len(times)
-    kept, now = np.exp(-every / tau), np.arange(count)[:, None]
-    sums, places = np.zeros((2, count, len(x))), np.unique(points[1])
+    kept, places = np.exp(-every / tau), np.unique(points[1])
+    sums, spare = np.zeros((len(x), 2, count)), round(np.ptp(np.append(x, places)) / abs(wave) / every) + 1
     to_nearest = abs(x[:, None] - places).min(axis=1, initial=np.inf)
     for place in places:
         time, _, value = points[:, points[1] == place]
-        slot = (np.ceil if causal else np.round)((time - times[0]) / every).astype(int)
-        inside = (slot >= 0) & (slot < count)
+        slot = spare + (np.ceil if causal else np.round)((time - times[0]) / every).astype(int)
+        inside, size = (slot >= 0) & (slot < count + 2 * spare), count + 2 * spare
         series = np.array(
-            [np.bincount(slot[inside], one[inside], count) for one in (value, value * 0 + 1)], float
+            [np.bincount(slot[inside], one[inside], size) for one in (value, value * 0 + 1)], float
         )
         past = lfilter([1], [1, -kept], series)
         future = lfilter([0, kept], [1, -kept], series[:, ::-1])[:, ::-1]
-        cells = np.flatnonzero(abs(x - place) < to_nearest + _REACH * sigma)
-        then = now - np.round((x[cells] - place) / wave / every).astype(int)  # when the wave was at the place
-        seen = then.clip(0, now if causal else count - 1)
-        ahead = future[:, seen]
-        if causal:
-            ahead = ahead - future[:, now] * kept ** (now - seen)
-            ahead *= ahead[1] > 1e-9 * future[1, seen]  # what is left is rounding
-        sums[:, :, cells] += (
-            (past[:, seen] + ahead) * kept ** abs(then - seen) * np.exp(-abs(x[cells] - place) / sigma)
-        )
-    return np.divide(sums[0], sums[1], out=np.full(sums[0].shape, np.nan), where=sums[1] > 1e-250)
+        now = np.s_[:, spare : spare + count]
+        for cell in np.flatnonzero(abs(x - place) < to_nearest + _REACH * sigma):
+            ago = round((x[cell] - place) / wave / every)  # since the wave was at the place
+            then = np.s_[:, spare - ago : spare - ago + count]
+            if not causal:
+                weighted = past[then] + future[then]
+            elif ago <= 0:
+                weighted = past[now] * kept**-ago
+            else:
+                since = future[then] - future[now] * kept**ago
+                weighted = past[then] + since * (since[1] > 1e-9 * future[then][1])  # else it is rounding
+            sums[cell] += weighted * np.exp(-abs(x[cell] - place) / sigma)
+    total, weight = sums.transpose(1, 2, 0)
+    return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 1e-250)

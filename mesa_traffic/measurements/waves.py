@@ -40,7 +40,7 @@ class WaveField:
     """The mean of a field on a road of this length, given ``values`` at the readings.
 
     Args:
-        spacing: Of the nodes. It should be well under the length of a wave.
+        step: Of the filter. It should be well under the period of a wave.
         causal: At each time, use only the readings that are known by then.
     """
 
@@ -52,20 +52,20 @@ class WaveField:
         length: float,
         duration: float,
         wave_speed: float,
-        spacing: float,
+        step: float,
         causal: bool,
     ) -> None:
-        self.wave_speed, self.spacing, self.step, self.causal = (
-            wave_speed,
-            spacing,
-            spacing / wave_speed,
-            causal,
-        )
+        self.wave_speed, self.step, self.causal = wave_speed, step, causal
+        self.spacing = spacing = step * wave_speed
+        self.start = (
+            readings.known_at[0] % step - step if len(values) else 0.0
+        )  # so that steps fall on readings
         # A reading also covers waves that have left the road, or are yet to reach it.
         spare = math.ceil(readings.span.max(initial=0) / self.step) + 3
         self.nodes = spacing * np.arange(-spare, length // spacing + spare)
         self.posts = np.linspace(self.nodes[0], self.nodes[-1], max(len(self.nodes) // _THINNING, 2))
-        due = np.ceil(readings.known_at / self.step) if causal else np.round(readings.time / self.step)
+        due = ((readings.known_at if causal else readings.time) - self.start) / step
+        due = np.ceil(due - 1e-9) if causal else np.round(due)
         steps = np.maximum(due, 0).astype(int)
         order = np.argsort(steps, kind="stable")
         starts = np.searchsorted(steps[order], np.arange(math.ceil(duration / self.step) + spare))
@@ -77,14 +77,16 @@ class WaveField:
 
     def __call__(self, time: Floats, position: Floats) -> Floats:
         time, position = np.broadcast_arrays(time, position)
-        before, share = np.divmod(time / self.step, 1)
+        before, share = np.divmod((time - self.start) / self.step + 1e-10, 1)
         earlier = self._from_state(before, time, position)
         if self.causal:
             return earlier
         return earlier + share * (self._from_state(before + 1, time, position) - earlier)
 
     def _from_state(self, step: Floats, time: Floats, position: Floats) -> Floats:
-        node = (position + self.wave_speed * (time - step * self.step) - self.nodes[0]) / self.spacing
+        node = (
+            position + self.wave_speed * (time - self.start - step * self.step) - self.nodes[0]
+        ) / self.spacing
         post = (position - self.posts[0]) / (self.posts[1] - self.posts[0])
         travelling, standing = (
             map_coordinates(states, [step, place], order=1, mode="nearest")
@@ -158,7 +160,7 @@ class WaveField:
     def _seen(self, readings: Readings, batch: NDArray[np.intp], step: int) -> Floats:
         """The weight of each state in each reading: the mean over the waves that passed during its span."""
         position = readings.position[batch, None]
-        middle = position + self.wave_speed * (readings.time[batch, None] - step * self.step)
+        middle = position + self.wave_speed * (readings.time[batch, None] - self.start - step * self.step)
         middle = (middle.clip(self.nodes[0], self.nodes[-1]) - self.nodes) / self.spacing
         half = np.maximum(readings.span[batch, None] / (2 * self.step), 1e-4)
         low, high = (middle - half).clip(-1, 1), (middle + half).clip(-1, 1)

@@ -64,7 +64,8 @@ class Correction:
         )
         self.free_speed = speed_at_capacity(scenario)
         readings, speeds = _readings(scenario)
-        moments = readings.time[:, None] + readings.span[:, None] * np.linspace(-0.4, 0.4, 5)
+        shares = np.linspace(-0.4, 0.4, 5).clip(max=0 if self.causal else 1)
+        moments = readings.time[:, None] + readings.span[:, None] * shares
         errors = _stretched(speeds) - self._expected(moments, readings.position[:, None]).mean(axis=1)
 
         # The level is the mean error: of all readings or, if causal, of those known so far.
@@ -73,15 +74,13 @@ class Correction:
         first_guess = (1 - (self.weight if forecast else 0)) * _stretched(np.array(self.free_speed))
         self.levels = np.append(first_guess, np.cumsum(errors[order]) / np.arange(1, len(order) + 1))
 
-        assert scenario.measured is not None
-        resolved = 0 if settings.data.probes else wave_speed(scenario) * scenario.measured.interval / 6
         self.field = WaveField(
             readings,
             errors - self._level(readings.known_at),
             length=length,
             duration=settings.time.duration,
             wave_speed=wave_speed(scenario),
-            spacing=coarseness * max(min(50, length / 32), resolved, length / _MOST_NODES, 10),
+            step=_step(scenario, coarseness),
             causal=self.causal,
         )
 
@@ -105,13 +104,25 @@ class Correction:
         return self.levels[np.searchsorted(self.known_at, time, side="right") if self.causal else -1]
 
 
+def _step(scenario: Scenario, coarseness: float) -> float:
+    """The time in which a wave goes from one node of the field to the next."""
+    assert scenario.measured is not None
+    length, interval = scenario.settings.road.length, scenario.measured.interval
+    spacing = max(min(50, length / 32), length / _MOST_NODES, 10)
+    step = coarseness * max(
+        spacing / wave_speed(scenario), 0 if scenario.settings.data.probes else interval / 6
+    )
+    # Where it divides the interval, a causal estimate takes in each reading at once.
+    return interval / np.ceil(interval / step) if scenario.settings.data.causal and interval > step else step
+
+
 def _readings(scenario: Scenario) -> tuple[Readings, Floats]:
     measured, settings = scenario.measured, scenario.settings
     assert measured is not None
     row, station = np.nonzero(np.isfinite(measured.speed))
     time, span = measured.time[row], np.full(len(row), measured.interval)
     fixes, known_at = _pooled(measured.probes)
-    of_stations = (time, measured.stations[station], span, span * 0 + _STATION_NOISE, time + span / 2)
+    of_stations = (time, measured.stations[station], span, span * 0 + _STATION_NOISE, time)
     of_probes = (
         fixes.time,
         fixes.position,

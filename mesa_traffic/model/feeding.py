@@ -119,7 +119,7 @@ class Feeding:
         if not known.any():
             return np.full(len(self.times), np.nan)
         if self.causal:
-            latest = np.searchsorted(time + measured.interval / 2, self.times, side="right") - 1
+            latest = np.searchsorted(time, self.times, side="right") - 1
             return np.where((latest >= 0) & (self.times - time[latest] <= patience), flow[latest], np.nan)
         times = self.times + (measured.stations[station] - position) / self.scenario.driving.free_speed
         nearest = np.searchsorted((time[1:] + time[:-1]) / 2, times)

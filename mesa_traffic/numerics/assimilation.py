@@ -10,6 +10,7 @@ from mesa_traffic.numerics.state import Grid, Measured, Record, Records
 _OWN_SHARE = (
     0.2  # of the law's acceleration. Its braking has no bound, so near another vehicle it still wins.
 )
+_OWN_WAY = 0.06  # of the free speed: how much faster or slower than the traffic around it a probe may be
 _CATCH_UP = 8.0  # in response times: how soon a vehicle closes the distance to the probe that it stands for
 
 
@@ -78,6 +79,7 @@ def _embody(rules: Record, cars: Records, probe: Record) -> None:
         if cars[row].probe < 0 and abs(cars[row].position - probe.position) < distance:
             nearest, distance = row, abs(cars[row].position - probe.position)
     if distance <= rules.free_speed * catch_up:
-        car, most = cars[nearest], rules.activate_above
+        car, most = cars[nearest], _OWN_WAY * rules.free_speed
         car.probe = probe.number
-        car.target = max(probe.speed + min(max((probe.position - car.position) / catch_up, -most), most), 0.0)
+        wanted = probe.speed + (probe.position - car.position) / catch_up
+        car.target = max(min(max(wanted, car.target - most), car.target + most), 0.0)
