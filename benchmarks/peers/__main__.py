@@ -1,0 +1,211 @@
+"""Time mesa-traffic beside SUMO, UXsim and PyClaw, and hold the ratios against the project's targets.
+
+    pip install ".[benchmarks]"
+    python benchmarks/peers [--repeats 3] [--only simulation grid command growth congestion]
+
+A peer that is not installed is left out. Every measurement is a fresh process on one thread, and every figure
+is the least CPU time of the repeats. Needs Linux or macOS.
+"""
+
+import argparse
+import json
+import math
+import os
+import platform
+import sys
+import tempfile
+from functools import cache
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from subprocess import PIPE, Popen
+from typing import Any
+
+import job
+from job import Figures
+from ours import incident_keys
+
+PEERS = {"sumo": "libsumo", "uxsim": "uxsim", "pyclaw": "clawpack"}
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+MISSING = dict.fromkeys(("cpu", "process", "vehicles"), math.nan)
+
+# What a child runs. It imports no more than its job needs, since its whole time may count.
+CHILD = """
+import importlib, json, sys
+folder, module, name, arguments = sys.argv[1:]
+sys.path.insert(0, folder)
+print(json.dumps(getattr(importlib.import_module(module), name)(*json.loads(arguments))))
+"""
+
+
+class Bench:
+    """Runs the jobs in a folder of its own, and gathers the rows of the report."""
+
+    def __init__(self, folder: str, repeats: int) -> None:
+        self.folder, self.repeats = folder, repeats
+        self.targets: list[tuple[str, str, str, str]] = []
+        self.call = cache(self._call)
+
+    def process(self, *arguments: str, **variables: str) -> tuple[str, Figures]:
+        """What a Python process prints, with its CPU time and its peak memory in MB."""
+        environment = os.environ | ONE_THREAD | variables
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        with Popen(
+            [sys.executable, *arguments], cwd=self.folder, env=environment, stdout=PIPE, text=True
+        ) as child:
+            assert child.stdout is not None
+            printed = child.stdout.read()
+            _, status, used = os.wait4(child.pid, 0)
+        if status:
+            sys.exit(f"This failed: python {' '.join(arguments)}")
+        unit = 1 if sys.platform == "darwin" else 1024
+        return printed, {"process": used.ru_utime + used.ru_stime, "memory": used.ru_maxrss * unit / 1e6}
+
+    def _call(self, module: str, name: str, *arguments: Any, repeats: int | None = None) -> Figures:
+        if name in PEERS and not find_spec(PEERS[name]):
+            return MISSING
+        runs = []
+        for _ in range(repeats or self.repeats):
+            printed, used = self.process(
+                "-c", CHILD, str(Path(__file__).resolve().parent), module, name, json.dumps(arguments)
+            )
+            runs.append(json.loads(printed.splitlines()[-1]) | used)
+        return _least(runs)
+
+    def command(self, *arguments: str, repeats: int | None = None, **variables: str) -> Figures:
+        runs = [
+            self.process("-m", "mesa_traffic", *arguments, **variables)
+            for _ in range(repeats or self.repeats)
+        ]
+        return _least([used for _, used in runs])
+
+    def sumo(self, step: float) -> Figures:
+        if find_spec(PEERS["sumo"]):
+            self.call("others", "sumo_inputs", 100, repeats=1)
+        return self.call("others", "sumo", step)
+
+    def target(self, name: str, value: float, unit: str, *, least: float = 0, most: float = math.inf) -> None:
+        wanted = f"{least:g}{unit} or more" if least else f"{most:g}{unit} or less"
+        verdict = "not measured" if math.isnan(value) else "met" if least <= value <= most else "MISSED"
+        self.targets.append((name, wanted, _shown(value, unit), verdict))
+
+
+def _least(runs: list[Figures]) -> Figures:
+    return {key: min(run[key] for run in runs) for key in runs[0]}
+
+
+def _shown(value: float, unit: str = "") -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}{unit}" if value >= 100 else f"{value:#.3g}{unit}"
+
+
+def _row(*cells: str | float) -> None:
+    print("|", " | ".join(cell if isinstance(cell, str) else _shown(cell) for cell in cells), "|", flush=True)
+
+
+def _table(*headings: str) -> None:
+    print()
+    _row(*headings)
+    print("|---" * len(headings) + "|")
+
+
+def _run_incident(km: int, **keys: str) -> list[str]:
+    return ["run", "incident", *(f"--set={key}={value}" for key, value in (incident_keys(km) | keys).items())]
+
+
+def simulation(bench: Bench) -> None:
+    _table("Simulation alone", "100 km (s)", "1,000 km (s)", "Vehicles on 100 km at the end")
+
+    def timed(name: str, *job: Any) -> tuple[float, float]:
+        short, long = (bench.call(*job[:2], km, *job[2:]) for km in (100, 1000))
+        _row(name, short["cpu"], long["cpu"], short["vehicles"])
+        return short["cpu"], long["cpu"]
+
+    ours = timed("`multiscale`", "ours", "incident")
+    timed("`lwr`", "ours", "incident", 1, "lwr")
+    uxsim = timed("UXsim C++, single vehicles", "others", "uxsim", 1)
+    timed("UXsim C++, platoons of five", "others", "uxsim", 5)
+    sumo = bench.sumo(0.5)
+    _row("SUMO, steps of 0.5 s", sumo["cpu"], math.nan, sumo["vehicles"])
+    bench.target("1. Against SUMO, 100 km", sumo["cpu"] / ours[0], " times", least=300)
+    bench.target("1. Against UXsim, 100 km", uxsim[0] / ours[0], " times", least=2)
+    bench.target("1. Against UXsim, 1,000 km", uxsim[1] / ours[1], " times", least=10)
+
+
+def grid(bench: Bench) -> None:
+    _table("Riemann problem", "`lwr` (million cell updates/s)", "PyClaw", "Difference in the final mass")
+    for cells in (10**4, 10**6):
+        ours, pyclaw = bench.call("ours", "riemann", cells), bench.call("others", "pyclaw", cells)
+        rates = (job.CELL_UPDATES / 1e6 / figures["cpu"] for figures in (ours, pyclaw))
+        _row(f"{cells:,} cells", *rates, abs(ours["vehicles"] - pyclaw["vehicles"]))
+        bench.target(f"2. Against PyClaw, {cells:,} cells", pyclaw["cpu"] / ours["cpu"], " times", least=10)
+
+
+def command(bench: Bench) -> None:
+    _table("Whole process", "CPU (s)", "Peak memory (MB)")
+    run = _run_incident(100)
+    with tempfile.TemporaryDirectory() as empty:
+        first = bench.command(*run, repeats=1, NUMBA_CACHE_DIR=empty)
+        later = bench.command(*run, NUMBA_CACHE_DIR=empty)
+    helped, sumo = bench.command("--help"), bench.sumo(0.5)
+    _row("`run incident`, 100 km, 361 records and the picture", later["process"], later["memory"])
+    _row("The same, the first time", first["process"], first["memory"])
+    _row("`--help`", helped["process"], helped["memory"])
+    _row("SUMO, 100 km, no output", sumo["process"], sumo.get("memory", math.nan))
+    bench.target("3. Whole command against SUMO's", sumo["process"] / later["process"], " times", least=4)
+    bench.target("3. `--help`", helped["process"], " s", most=0.5)
+    bench.target("3. First run, which compiles", first["process"], " s", most=30)
+
+
+def growth(bench: Bench) -> None:
+    _table("Growth", "CPU (s)", "Peak memory (MB)")
+    cpu = {
+        size: bench.call("ours", "incident", *size)["cpu"] for size in ((1000, 1), (10_000, 1), (1000, 10))
+    }
+    for (km, hours), seconds in cpu.items():
+        _row(f"{km:,} km, {hours} h: simulation alone", seconds, math.nan)
+    day = bench.command(
+        *_run_incident(1000, **{"time.duration": "24 h", "time.record_every": "1 min"}), repeats=1
+    )
+    _row("1,000 km, 24 h: the whole command, writing every minute", day["process"], day["memory"])
+    bench.target("4. Ten times the length", cpu[10_000, 1] / cpu[1000, 1], " times", most=11)
+    bench.target("4. Ten times the duration", cpu[1000, 10] / cpu[1000, 1], " times", most=11)
+    bench.target("4. Memory for 1,000 km and 24 h", day["memory"], " MB", most=1000)
+
+
+def congestion(bench: Bench) -> None:
+    _table("Every vehicle active, 100 km, 1 h", "Agents", "CPU (s)", "ns for a vehicle and sub-step")
+    for name, figures in (
+        ("The incident, `complete`", bench.call("ours", "incident", 100, 1, "complete")),
+        ("A jammed ring, `multiscale`", bench.call("ours", "congested", 100)),
+    ):
+        _row(name, figures["agents"], figures["cpu"], 1e9 * figures["cpu"] / figures["updates"])
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (simulation, grid, command, growth, congestion)}
+    parser = argparse.ArgumentParser("python benchmarks/peers", description=__doc__.splitlines()[0])
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    options = parser.parse_args()
+    if options.repeats < 1:
+        parser.error("--repeats must be 1 or more")
+
+    packages = [
+        f"{name} {version(name) if find_spec(name) else 'not installed'}"
+        for name in ("mesa", "numba", *PEERS.values())
+    ]
+    print(f"{platform.machine()}, Python {platform.python_version()}, {', '.join(packages)}")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(folder, options.repeats)
+        for name in options.only:
+            parts[name](bench)
+    if bench.targets:
+        _table("Target", "Wanted", "Measured", "")
+    for row in bench.targets:
+        _row(*row)
+
+
+if __name__ == "__main__":
+    main()
