@@ -65,6 +65,9 @@ def _write_detectors(config: "Scenario", result: Path) -> Path:
 
 
 def _simulate_to_file(config: "Scenario", seed: int | None, target: Path) -> Path:
+    # First, because Mesa inspects every module that is loaded by then.
+    import mesa  # noqa: F401
+
     from mesa_traffic.dataset.writing import ResultWriter
 
     writer = ResultWriter(target)
