@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from mesa_traffic.numerics import state as layout
 from mesa_traffic.numerics.engine import ENGINES, Engine
-from mesa_traffic.numerics.state import Features, Grid, Record, Records, State
+from mesa_traffic.numerics.head_start import SHORTEST_STRETCH
+from mesa_traffic.numerics.state import Features, Floats, Grid, Record, Records, State
 from mesa_traffic.physics.driving import Table
 from mesa_traffic.physics.parameters import parameter_names
 from mesa_traffic.scenario.mesh import Steps, steps
@@ -121,6 +122,7 @@ def _rules(scenario: Scenario, seed: int) -> Records:
         "published": settings.published,
         "blends": settings.model not in ("micro", "arz") and any(theta > 0 for _, theta in scenario.theta),
         "passive": all(theta == 1 for _, theta in scenario.theta),
+        "parts": len(scenario.mesh.stretches),
         "activate_above": coupling.activate_above,
         "deactivate_below": coupling.deactivate_below,
         "min_active_steps": min(math.floor(coupling.min_active_time / settings.time.step + 1e-9), 2**62),
@@ -130,6 +132,7 @@ def _rules(scenario: Scenario, seed: int) -> Records:
     _fill_table(rules[0]["theta"], scenario.theta)
     constant = ((0.0, driving.values.get("relaxation_time", 0.0)),)
     _fill_table(rules[0]["relaxation_time"], driving.relaxation_table or constant)
+    rules["drivers"]["relaxation_time"] = rules["relaxation_time"]["value"][0, 0]
     return rules
 
 
@@ -163,7 +166,8 @@ def _links(places: Places) -> Records:
 def _grid(places: Places, links: Records, schedules: _Schedules) -> Grid:
     scenario, mesh = places.scenario, places.scenario.mesh
     cells = int(links["last"][-1])
-    edges, density, count = np.zeros(cells + 1), np.zeros(cells), np.zeros(cells + 1)
+    edges, (count, speed, flux, density) = np.zeros(cells + 1), _staggered(4, cells + 1)
+    density, speed = density[:-1], speed[:-1]
     density[places.cells] = scenario.initial.density
     for link, (first, last) in zip(links, pairwise(places.bounds), strict=True):
         edges[link["first"] : link["last"] + 1] = mesh.edges[first : last + 1]
@@ -179,7 +183,18 @@ def _grid(places: Places, links: Records, schedules: _Schedules) -> Grid:
         section["order"] = section["limit"] = math.nan
         section_of[section["first"] : section["last"]] = index
     flagged = np.zeros(cells, np.uint8)
-    return Grid(edges, density, np.zeros(cells), np.zeros(cells + 1), count, flagged, section_of, sections)
+    parts = np.zeros(len(sections) + cells // SHORTEST_STRETCH, layout.PART)
+    parts[: len(sections)] = [(one["first"], one["last"], index) for index, one in enumerate(sections)]
+    return Grid(edges, density, speed, flux, count, flagged, section_of, sections, parts)
+
+
+def _staggered(arrays: int, size: int) -> Floats:
+    """Rows of zeros that start at different places in a 4 KB page.
+
+    Processors take two addresses with the same place for one at first sight, and wait to make sure.
+    """
+    page = 4096 // 8
+    return np.zeros((arrays, math.ceil(size / page) * page + page // arrays))[:, :size]
 
 
 def _junctions(places: Places, links: Records, schedules: _Schedules) -> Records:

@@ -22,7 +22,8 @@ def blend_flux(rules: Record, grid: Grid, link: Record, vehicles: Records) -> No
         gap = ahead.position + around * length - car.position
         consecutive = (link.wraps or not around) and ahead.label - around * link.labels == car.label - 1
         if consecutive and gap <= SIGHT * link.unit:
-            _interpolate(rules, grid, link, car.cell + 1, car.position, count, gap)
+            if grid.edges[car.cell + 1] <= car.position + gap:  # most gaps hold no edge
+                _interpolate(rules, grid, link, car.cell + 1, car.position, count, gap)
             if around:
                 _interpolate(
                     rules, grid, link, link.first + 1, car.position - length, count + link.labels, gap

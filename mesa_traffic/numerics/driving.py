@@ -1,25 +1,50 @@
-"""What one driver does: the law, with the values that hold where the vehicle is, and its noise."""
+"""What drivers do: the law, with the values that hold where each vehicle is, and their noise."""
 
 import math
 
 import numpy as np
 
 from mesa_traffic.numerics.compiling import kernel
-from mesa_traffic.numerics.formulas import call_law, speed_at
+from mesa_traffic.numerics.formulas import call_law, fill_speeds
 from mesa_traffic.numerics.lookup import by_density
 from mesa_traffic.numerics.state import Record
 
 
 @kernel
-def acceleration(rules: Record, gap: float, speed: float, ahead: float, limit: float) -> float:
-    """The law's acceleration under a speed limit. A first-order law reaches its speed in one sub-step."""
-    equilibrium, relaxation = 0.0, rules.relaxation_time.value[0]
+def show(rules: Record, row: int, gap: float, speed: float, ahead: float, limit: float) -> None:
+    """Put what a driver sees into a row of the batch."""
+    drivers = rules.drivers
+    drivers.gap[row], drivers.speed[row], drivers.speed_ahead[row] = gap, speed, ahead
+    drivers.free_speed[row], drivers.limit[row] = min(limit, rules.free_speed), limit
+
+
+@kernel
+def respond(rules: Record, size: int) -> None:
+    """The accelerations of the batch's first rows. A first-order law reaches its speed in one sub-step."""
+    drivers, spacing, relaxation = rules.drivers, rules.jam_spacing, rules.relaxation_time
+    if rules.relaxes or relaxation.points > 1:
+        for row in range(size):
+            drivers.density[row] = spacing / drivers.gap[row]
     if rules.relaxes:
-        equilibrium = min(limit, speed_at(rules.equilibrium, rules.jam_spacing / gap))
-    if rules.relaxation_time.points > 1:
-        relaxation = by_density(rules.relaxation_time, rules.jam_spacing / gap)
-    value = call_law(rules, gap, speed, ahead, (min(limit, rules.free_speed), equilibrium, relaxation))
-    return (value - speed) * rules.substeps / rules.step if rules.first_order else value
+        fill_speeds(rules.equilibrium, drivers.density[:size], drivers.equilibrium_speed[:size], math.inf)
+        for row in range(size):
+            drivers.equilibrium_speed[row] = min(drivers.limit[row], drivers.equilibrium_speed[row])
+    if relaxation.points > 1:  # a constant one is in the batch from the start
+        for row in range(size):
+            drivers.relaxation_time[row] = by_density(relaxation, drivers.density[row])
+    call_law(rules, size)
+    if rules.first_order:
+        substeps, step = rules.substeps, rules.step
+        for row in range(size):
+            drivers.acceleration[row] = (drivers.acceleration[row] - drivers.speed[row]) * substeps / step
+
+
+@kernel
+def acceleration(rules: Record, gap: float, speed: float, ahead: float, limit: float) -> float:
+    """One driver's acceleration under a speed limit."""
+    show(rules, 0, gap, speed, ahead, limit)
+    respond(rules, 1)
+    return rules.drivers.acceleration[0]
 
 
 @kernel

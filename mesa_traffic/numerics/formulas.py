@@ -10,12 +10,13 @@ from typing import Any
 import numba
 from numba import carray, types
 from numba.core import cgutils
+from numba.cpython.unsafe import tuple as tuples
 from numba.extending import intrinsic, register_jitable
 from numba.np.unsafe import ndarray
 
 from mesa_traffic.numerics.compiling import caching, kernel
 from mesa_traffic.numerics.own_functions import as_it_stands
-from mesa_traffic.numerics.state import Record
+from mesa_traffic.numerics.state import DRIVERS, Record
 from mesa_traffic.physics.diagrams import EMPTY
 from mesa_traffic.physics.driving import TABLE_POINTS
 from mesa_traffic.physics.parameters import Formula, parameter_names
@@ -23,6 +24,7 @@ from mesa_traffic.physics.parameters import Formula, parameter_names
 _REAL, _REALS = types.float64, types.CPointer(types.float64)
 _intrinsic: Any = intrinsic
 to_fixed_tuple: Any = ndarray.to_fixed_tuple
+replaced: Any = tuples.tuple_setitem
 
 
 @_intrinsic
@@ -63,11 +65,9 @@ def fill_speeds(curve: Record, densities: Any, speeds: Any, limit: float) -> Non
 
 
 @kernel
-def call_law(
-    rules: Record, gap: float, speed: float, ahead: float, local: tuple[float, float, float]
-) -> float:
-    """The law's value. ``local`` is the free speed, equilibrium speed and relaxation time at the vehicle."""
-    return _call(rules.law, (gap, speed, ahead, local[0], local[1], local[2], _reals(rules.law_values)))
+def call_law(rules: Record, drivers: int) -> None:
+    """The law's value for so many of ``rules.drivers``, in one vectorized loop."""
+    _call(rules.law, (rules.drivers, drivers, _reals(rules.law_values)))
 
 
 def _is_ours(formula: Formula | None) -> bool:
@@ -96,26 +96,25 @@ def compiled_law(formula: Formula) -> Any:
     """The adapter between `call_law` and a law's own argument list."""
     names, law = parameter_names(formula, 3), _callable(formula)
     count = len(names)
-    # What the law does not ask for goes to a spare place after its arguments.
-    free, steady, relaxing = (
-        names.index(name) if name in names else count
-        for name in ("free_speed", "equilibrium_speed", "relaxation_time")
-    )
+    local = ("free_speed", "equilibrium_speed", "relaxation_time")  # these differ between drivers
+    asks_free, asks_steady, asks_relaxing = (name in names for name in local)
+    free, steady, relaxing = (names.index(name) if name in names else 0 for name in local)
 
-    def adapter(
-        gap: float,
-        speed: float,
-        ahead: float,
-        free_speed: float,
-        equilibrium: float,
-        tau: float,
-        address: Any,
-    ) -> float:
-        values = carray(address, count + 1)
-        values[free], values[steady], values[relaxing] = free_speed, equilibrium, tau
-        return law(gap, speed, ahead, *to_fixed_tuple(values, count))
+    def adapter(batch: Any, size: int, address: Any) -> float:
+        drivers, values = carray(batch, 1)[0], to_fixed_tuple(carray(address, count), count)
+        for row in range(size):
+            if asks_free:
+                values = replaced(values, free, drivers.free_speed[row])
+            if asks_steady:
+                values = replaced(values, steady, drivers.equilibrium_speed[row])
+            if asks_relaxing:
+                values = replaced(values, relaxing, drivers.relaxation_time[row])
+            drivers.acceleration[row] = law(
+                drivers.gap[row], drivers.speed[row], drivers.speed_ahead[row], *values
+            )
+        return 0.0
 
-    return _compiled(adapter, (*[_REAL] * 6, _REALS), formula)
+    return _compiled(adapter, (types.CPointer(numba.from_dtype(DRIVERS)), types.intp, _REALS), formula)
 
 
 def _tabulated(density: float, values: Any) -> float:

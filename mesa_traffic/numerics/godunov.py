@@ -23,43 +23,57 @@ def supply(critical: float, capacity: float, density: float, speed: float) -> fl
 
 
 @kernel
-def godunov_flux(grid: Grid, links: Records) -> None:
+def godunov_flux(rules: Record, grid: Grid, links: Records) -> None:
     """G = min(demand, supply) at every edge. A link's first edge gets its supply, and its last its demand."""
+    for part in grid.parts[: rules.parts]:
+        flux_between(grid, grid.sections[part.section], part.first, part.last)
     sent = math.inf
     for section in grid.sections:
         first, last, link = section.first, section.last, links[section.link]
         critical, capacity = section.critical_density, section.capacity
-        density, speed, flux = grid.density[first:last], grid.speed[first:last], grid.flux[first + 1 : last]
-        density_ahead, speed_ahead = density[1:], speed[1:]
-        for cell in range(len(flux)):
-            flux[cell] = min(
-                demand(critical, capacity, density[cell], speed[cell]),
-                supply(critical, capacity, density_ahead[cell], speed_ahead[cell]),
-            )
-        taken = supply(critical, capacity, density[0], speed[0])
+        taken = supply(critical, capacity, grid.density[first], grid.speed[first])
         grid.flux[first] = taken if first == link.first else min(sent, taken)
-        sent = demand(critical, capacity, density[-1], speed[-1])
+        sent = demand(critical, capacity, grid.density[last - 1], grid.speed[last - 1])
         grid.flux[last] = min(sent, grid.flux[link.first]) if link.wraps and last == link.last else sent
+
+
+@kernel
+def flux_between(grid: Grid, section: Record, first: int, last: int) -> None:
+    """G at the edges between cells ``first`` to ``last - 1`` of a section."""
+    critical, capacity = section.critical_density, section.capacity
+    density, speed, flux = grid.density[first:last], grid.speed[first:last], grid.flux[first + 1 : last]
+    density_ahead, speed_ahead = density[1:], speed[1:]
+    for cell in range(len(flux)):
+        flux[cell] = min(
+            demand(critical, capacity, density[cell], speed[cell]),
+            supply(critical, capacity, density_ahead[cell], speed_ahead[cell]),
+        )
 
 
 @kernel
 def update_density(rules: Record, grid: Grid, links: Records) -> None:
     """r_j += dt / dx (flux in - flux out), and N += what passed."""
+    for link in links:
+        if link.wraps:
+            grid.flux[link.first] = grid.flux[link.last]
+        grid.count[link.first] += rules.step / link.unit * grid.flux[link.first]
+    for part in grid.parts[: rules.parts]:
+        section = grid.sections[part.section]
+        update_cells(rules, grid, links[section.link], section, part.first, part.last)
+
+
+@kernel
+def update_cells(rules: Record, grid: Grid, link: Record, section: Record, first: int, last: int) -> None:
+    """That update for cells ``first`` to ``last - 1`` of a section, and for the edge ahead of each."""
     # The consistent fluxes keep r in [0, 1]. These bounds only take off the last digit's rounding.
     floor, ceiling = (-math.inf, math.inf) if rules.published else (0.0, 1.0)
-    for section in grid.sections:
-        first, last, link = section.first, section.last, links[section.link]
-        ratio, labels = rules.step / section.cell_length, rules.step / link.unit
-        if first == link.first:
-            if link.wraps:
-                grid.flux[first] = grid.flux[link.last]
-            grid.count[first] += labels * grid.flux[first]
-        density, count = grid.density[first:last], grid.count[first + 1 : last + 1]
-        inflow, outflow = grid.flux[first:last], grid.flux[first + 1 : last + 1]
-        for cell in range(len(density)):
-            updated = min(max(density[cell] + ratio * (inflow[cell] - outflow[cell]), floor), ceiling)
-            density[cell] = 0.0 if abs(updated) < _TINY else updated
-            count[cell] += labels * outflow[cell]
+    ratio, labels = rules.step / section.cell_length, rules.step / link.unit
+    density, count = grid.density[first:last], grid.count[first + 1 : last + 1]
+    inflow, outflow = grid.flux[first:last], grid.flux[first + 1 : last + 1]
+    for cell in range(len(density)):
+        updated = min(max(density[cell] + ratio * (inflow[cell] - outflow[cell]), floor), ceiling)
+        density[cell] = 0.0 if abs(updated) < _TINY else updated
+        count[cell] += labels * outflow[cell]
 
 
 @kernel
@@ -81,8 +95,9 @@ def update_speeds(rules: Record, grid: Grid, schedules: Records) -> None:
         onward = min(
             limit, approach_speed(rules, onward, grid.edges[section.last] - grid.edges[section.first])
         )
-        cells = slice(section.first, section.last)
-        fill_speeds(rules.diagram, grid.density[cells], grid.speed[cells], limit)
+    for part in grid.parts[: rules.parts]:
+        cells = slice(part.first, part.last)
+        fill_speeds(rules.diagram, grid.density[cells], grid.speed[cells], grid.sections[part.section].limit)
 
 
 @kernel

@@ -4,12 +4,12 @@ import math
 
 from mesa_traffic.numerics.assimilation import pulled
 from mesa_traffic.numerics.compiling import kernel
-from mesa_traffic.numerics.driving import acceleration, noise
+from mesa_traffic.numerics.driving import acceleration, noise, respond, show
 from mesa_traffic.numerics.fleet import active
 from mesa_traffic.numerics.gates import amber
 from mesa_traffic.numerics.godunov import approach_speed
 from mesa_traffic.numerics.lookup import by_density
-from mesa_traffic.numerics.state import SIGHT, Grid, Record, Records
+from mesa_traffic.numerics.state import BATCH, SIGHT, Grid, Record, Records
 
 
 @kernel
@@ -31,12 +31,19 @@ def move(rules: Record, grid: Grid, link: Record, index: int, vehicles: Records,
 
 @kernel
 def _accelerate(rules: Record, grid: Grid, link: Record, cars: Records, tick: int) -> None:
-    for car in cars:
-        limit = grid.sections[grid.section_of[car.cell]].limit
-        car.acceleration = acceleration(rules, car.gap, car.own_speed, car.speed_ahead, limit)
-        if rules.pull > 0:
+    section = grid.sections[0]
+    for first in range(0, len(cars), BATCH):
+        batch = cars[first : first + BATCH]
+        for row, car in enumerate(batch):
+            if not section.first <= car.cell < section.last:  # mostly it is that of the vehicle ahead
+                section = grid.sections[grid.section_of[car.cell]]
+            show(rules, row, car.gap, car.own_speed, car.speed_ahead, section.limit)
+        respond(rules, len(batch))
+        for row, car in enumerate(batch):
+            car.acceleration, car.stop_at = rules.drivers.acceleration[row], math.inf
+    if rules.pull > 0:
+        for car in cars:
             car.acceleration = pulled(rules, car)
-        car.stop_at = math.inf
     if rules.noise > 0:
         for car in cars:
             driver = car.label % link.labels if link.wraps else car.label
@@ -114,8 +121,10 @@ def _advance(rules: Record, grid: Grid, link: Record, cars: Records, time: float
     ahead, label_ahead, speed_ahead = math.inf, 0, 0.0
     if link.wraps:  # the last vehicle has not moved yet, which only makes the guard stricter
         ahead, label_ahead = cars[-1].position + length, cars[-1].label - link.labels
+    section = grid.sections[0]
     for car in cars:
-        section = grid.sections[grid.section_of[car.cell]]
+        if not section.first <= car.cell < section.last:
+            section = grid.sections[grid.section_of[car.cell]]
         top = min(section.limit, car.order if time < car.order_ends else math.inf)
         if section.exit_limit < section.limit:
             top = min(top, approach_speed(rules, section.exit_limit, grid.edges[section.last] - car.position))

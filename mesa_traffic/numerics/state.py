@@ -28,6 +28,21 @@ CHANGE = _record(start=REAL, value=REAL)  # a schedule is a span of these
 CURVE = _record(one=WHOLE, many=WHOLE, values=WHOLE)  # addresses: see `formulas`
 TABLE = _record(points=WHOLE, density=(REAL, 64), value=(REAL, 64))
 
+# What a batch of drivers see, and how they respond. In columns, the law runs in vector instructions.
+BATCH = 64
+_COLUMN = (REAL, BATCH)
+DRIVERS = _record(
+    gap=_COLUMN,
+    speed=_COLUMN,
+    speed_ahead=_COLUMN,
+    free_speed=_COLUMN,  # under the speed limit
+    equilibrium_speed=_COLUMN,
+    relaxation_time=_COLUMN,
+    acceleration=_COLUMN,
+    density=_COLUMN,  # l / gap
+    limit=_COLUMN,
+)
+
 RULES = _record(
     # Progress
     steps=WHOLE,
@@ -71,7 +86,11 @@ RULES = _record(
     deactivate_below=REAL,
     min_active_steps=WHOLE,
     pull=REAL,  # the rate at which vehicles tend to a measured speed; 0 without one
+    # Work space
     gates=WHOLE,  # in use this step
+    parts=WHOLE,  # likewise
+    lead=WHOLE,  # steps until the cells between parts are caught up with
+    drivers=DRIVERS,
 )
 
 LINK = _record(
@@ -102,6 +121,9 @@ SECTION = _record(
     critical_density=REAL,
     capacity=REAL,
 )
+
+# Cells of one section that the step computes: all of it, unless some have had a head start.
+PART = _record(first=WHOLE, last=WHOLE, section=WHOLE)
 
 JUNCTION = _record(
     upstream=WHOLE,  # links; -1 at the ends of the road
@@ -186,9 +208,10 @@ class Grid(NamedTuple):
     speed: Floats  # v*(r), under the speed limit
     flux: Floats  # at each edge, in this step
     count: Floats  # type: ignore[assignment]  # N at each edge: vehicle k is where N = k
-    flagged: NDArray[np.uint8]  # cells that need vehicles
+    flagged: NDArray[np.uint8]  # cells that need vehicles or, in LWR, that can have no head start
     section_of: NDArray[np.int32]
     sections: Records
+    parts: Records
 
 
 class Features(NamedTuple):
