@@ -5,15 +5,17 @@ there is to judge by, the nearer the choice stays to that.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from mesa_traffic.estimation.diagram import DiagramFit, Triangle
-from mesa_traffic.estimation.trials import Trial, trial
+from mesa_traffic.estimation.replay import replayed
+from mesa_traffic.estimation.trials import trial
 from mesa_traffic.model.assimilation import forecast
 from mesa_traffic.model.correction import CONGESTED_BELOW, Correction, Forecast
 from mesa_traffic.model.feeding import Feeding
@@ -23,6 +25,8 @@ from mesa_traffic.scenario.resolve import Scenario
 Keys = dict[str, Any]  # of a scenario, dotted
 ACCELERATION = 2.5  # m/s^2: the drivers of a mean over lanes respond more briskly than any one driver
 _LONGEST = 4 * 3600.0  # s of data that are calibrated on
+_LONGEST_REPLAY = 3600.0
+_FORECAST_MEMORY = 5
 _COARSE = 2
 
 
@@ -40,86 +44,101 @@ def keys_of(triangle: Triangle, acceleration: float = ACCELERATION) -> Keys:
 def calibrated(load: Callable[[Keys], Scenario], *, with_vehicles: bool, notes: list[str]) -> Keys:
     """The keys that fit the measurements of the scenario that ``load`` makes from any such keys."""
     whole = load(keys_of(Triangle()))
-    assert whole.measured is not None
-    fit = DiagramFit(whole.measured, whole.settings.road.lanes, notes)
-    slow, usual = CONGESTED_BELOW * fit.free_speed, Triangle().wave_speed
-    part, duration = _busiest(whole.measured, whole.time.duration, slow)
-    test = trial(part)
-    if test is None or not test.evidence(slow):
-        return keys_of(fit.triangle(usual))
+    measured, lanes, duration = whole.measured, whole.settings.road.lanes, whole.time.duration
+    assert measured is not None
+    fit = DiagramFit(measured, lanes, notes)
+    slow, waves = CONGESTED_BELOW * fit.free_speed, Triangle().wave_speed
+    trials = _Trials(load, *_busiest(measured, duration, slow, _LONGEST), slow)
+    keys = keys_of(fit.triangle(waves))
+    if not trials.evidence:
+        return keys
 
-    def scenario(keys: Keys) -> Scenario:
-        return replace(load(keys | {"time.duration": f"{duration} s"}), measured=test.kept)
-
-    def error(keys: Keys, ahead: Forecast | None = None) -> float:
-        return test.error(Correction(scenario(keys), ahead, _COARSE))
-
-    keys = keys_of(fit.triangle(usual))
-    if len(test.kept.probes.time):
-
-        def with_noise(noise: float) -> Keys:
-            return {"data.probe_noise": f"{noise:.2g} m/s"}
-
-        keys |= with_noise(
-            _best((0.5, 1.2, 3), 1.2, 1.0, lambda value: error(keys | with_noise(value)), test, slow)
-        )
-
-    def with_waves(speed: float) -> Keys:
-        return {"data.wave_speed": f"{3.6 * speed:.3g} km/h"}
-
-    candidates = usual * 1.17 ** np.arange(-3, 4)
-    waves = _best(candidates, usual, 0.08, lambda speed: error(keys | with_waves(speed)), test, slow)
-    triangle = fit.triangle(waves)
-    keys |= keys_of(triangle) | with_waves(waves)
+    if len(measured.probes.time):
+        noise = trials.best(lambda one: trials.error(keys | _noise(one)), (0.5, 1.2, 3), usual=1.2, doubt=1)
+        keys |= _noise(noise)
+    candidates = waves * 1.17 ** np.arange(-3, 4)
+    waves = trials.best(lambda one: trials.error(keys | _waves(one)), candidates, usual=waves, doubt=0.08)
+    triangle, acceleration = fit.triangle(waves), None
+    if fit.straightness > 0.5:
+        part = _busiest(measured, duration, slow, _LONGEST_REPLAY)[0]
+        triangle, acceleration = replayed(part, lanes, triangle) or (triangle, None)
+    keys |= keys_of(triangle) | _waves(waves)
+    if acceleration:
+        keys |= keys_of(triangle, acceleration) | {"driver.braking": None}
     if not with_vehicles:
         return keys
 
-    plain = Correction(scenario(keys), None, _COARSE)
-    forecasts = {
-        value: forecast(Feeding(scenario(keys | keys_of(triangle, value)), plain).for_forecast(), 0)
-        for value in (1.0, 1.7, 3.0)
-    }
-    acceleration = _best(
-        list(forecasts), ACCELERATION, 0.3, lambda one: error(keys, forecasts[one]), test, slow
+    # The forecast's errors last much longer than a wave, so the same readings are less evidence on it.
+    trials.evidence /= _FORECAST_MEMORY
+    if not acceleration:
+
+        def with_drivers(value: float) -> float:
+            return trials.error(keys, trials.forecast(keys | keys_of(triangle, value)))
+
+        keys |= keys_of(triangle, trials.best(with_drivers, (1.5, 2.1, 3.0), usual=ACCELERATION, doubt=0.2))
+    ahead = trials.forecast(keys)
+    weight = trials.best(
+        lambda one: trials.error(keys | _weight(one), ahead), (0.2, 0.45, 1), usual=0.5, doubt=0.3
     )
-    ahead = forecasts[min(forecasts, key=lambda value: abs(math.log(value / acceleration)))]
-
-    def with_weight(weight: float) -> Keys:
-        return {"data.forecast_weight": round(weight, 2)}
-
-    weight = _best(
-        (0.2, 0.45, 1.0), 0.5, 0.2, lambda value: error(keys | with_weight(value), ahead), test, slow
-    )
-    return keys | keys_of(triangle, acceleration) | with_weight(weight)
+    return keys | _weight(weight)
 
 
-def _best(
-    candidates: Sequence[float] | np.ndarray,
-    usual: float,
-    doubt: float,
-    error: Callable[[float], float],
-    test: Trial,
-    slow: float,
-) -> float:
-    """The likeliest value, if errors are normal and its logarithm lies within about ``doubt`` of the usual one."""
-    misfit = CubicSpline(np.log(candidates), [math.log(error(value) + 0.01) for value in candidates])
-    logs = np.linspace(misfit.x[0], misfit.x[-1], 200)
-    cost = test.evidence(slow) * misfit(logs) + ((logs - math.log(usual)) / doubt) ** 2 / 2
-    return math.exp(logs[cost.argmin()])
+def _noise(speed: float) -> Keys:
+    return {"data.probe_noise": f"{speed:.2g} m/s"}
 
 
-def _busiest(measured: Measured, duration: float, slow: float) -> tuple[Measured, float]:
+def _waves(speed: float) -> Keys:
+    return {"data.wave_speed": f"{3.6 * speed:.3g} km/h"}
+
+
+def _weight(share: float) -> Keys:
+    return {"data.forecast_weight": round(share, 2)}
+
+
+class _Trials:
+    """Quick estimates, on a coarse grid and without the guided run, from the data that a trial keeps."""
+
+    def __init__(
+        self, load: Callable[[Keys], Scenario], measured: Measured, duration: float, slow: float
+    ) -> None:
+        self.load, self.duration, self.trial = load, duration, trial(measured)
+        self.evidence: float = self.trial.evidence(slow) if self.trial else 0
+
+    def error(self, keys: Keys, ahead: Forecast | None = None) -> float:
+        assert self.trial is not None
+        return self.trial.error(Correction(self._scenario(keys), ahead, _COARSE))
+
+    def forecast(self, keys: Keys) -> Forecast:
+        scenario = self._scenario(keys)
+        return forecast(Feeding(scenario, Correction(scenario, None, _COARSE)).for_forecast(), 0)
+
+    def best(
+        self, error: Callable[[float], float], candidates: ArrayLike, *, usual: float, doubt: float
+    ) -> float:
+        """The likeliest value, if errors are normal and its logarithm is within about ``doubt`` of the usual."""
+        values = np.asarray(candidates, float)
+        misfit = CubicSpline(np.log(values), [math.log(error(value) + 0.01) for value in values.tolist()])
+        logs = np.linspace(misfit.x[0], misfit.x[-1], 200)
+        cost = self.evidence * misfit(logs) + ((logs - math.log(usual)) / doubt) ** 2 / 2
+        return math.exp(logs[cost.argmin()])
+
+    def _scenario(self, keys: Keys) -> Scenario:
+        assert self.trial is not None
+        return replace(self.load(keys | {"time.duration": f"{self.duration} s"}), measured=self.trial.kept)
+
+
+def _busiest(measured: Measured, duration: float, slow: float, longest: float) -> tuple[Measured, float]:
     """The hours with the most congestion, moved to start at 0, and how long they last."""
-    if duration <= 1.25 * _LONGEST:
+    if duration <= 1.25 * longest:
         return measured, duration
     fixes = measured.probes
     times = np.sort(
         np.append(measured.time[np.nonzero(measured.speed < slow)[0]], fixes.time[fixes.speed < slow])
     )
-    starts = np.linspace(0, duration - _LONGEST, 200)
-    start = starts[(times.searchsorted(starts + _LONGEST) - times.searchsorted(starts)).argmax()]
-    rows = abs(measured.time - start - _LONGEST / 2) < _LONGEST / 2
-    fixes = fixes.where(abs(fixes.time - start - _LONGEST / 2) < _LONGEST / 2)
+    starts = np.linspace(0, duration - longest, 200)
+    start = starts[(times.searchsorted(starts + longest) - times.searchsorted(starts)).argmax()]
+    rows = abs(measured.time - start - longest / 2) < longest / 2
+    fixes = fixes.where(abs(fixes.time - start - longest / 2) < longest / 2)
     part = Measured(
         measured.stations,
         measured.time[rows],
@@ -128,4 +147,4 @@ def _busiest(measured: Measured, duration: float, slow: float) -> tuple[Measured
         measured.speed[rows],
         fixes,
     )
-    return part.seen_from(0, start), _LONGEST
+    return part.seen_from(0, start), longest

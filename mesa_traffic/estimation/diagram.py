@@ -98,7 +98,7 @@ def _sustained(values: Floats, interval: float) -> Floats:
 
 
 def _free_speed(measured: Measured, notes: list[str]) -> float:
-    speeds = _sustained(measured.speed, measured.interval)
+    speeds = _sustained(measured.speed, min(measured.interval, _SMOOTHED / min(10, len(measured.time) / 6)))
     of_probes = measured.probes.speed
     top = max(np.quantile(one, share) for one, share in ((speeds, 0.97), (of_probes, 0.9)) if one.size)
     speeds = measured.speed[np.isfinite(measured.speed)] if speeds.size else of_probes

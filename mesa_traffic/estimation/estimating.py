@@ -77,7 +77,7 @@ def estimated(
     keys |= framing(measured, causal=data.causal)
 
     def load(fitted: Keys) -> Scenario:
-        return written.load(keys | fitted | dict(given))
+        return written.load(keys | {key: value for key, value in fitted.items() if value} | dict(given))
 
     report("calibrating")
     if data.causal:

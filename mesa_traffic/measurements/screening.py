@@ -8,6 +8,7 @@ import pandas as pd
 
 _FEWEST_REPEATS = 10
 _CHANCE = 1e-8  # of a run of equal values this long, at the rate at which the other stations repeat theirs
+_NOISELESS = 0.05
 _SILENCE = 600.0  # s without a vehicle, while the stations on both sides go on counting
 _SILENCE_AT_END = 1800.0  # s; with one neighbour, it could be a closure
 _MISSED = 30  # vehicles that those neighbours must have counted
@@ -24,7 +25,9 @@ def screened(readings: pd.DataFrame, notes: list[str], *, causal: bool = False) 
     )
     interval = readings.attrs.get("interval") or 0.0
     imputed, dead = imputed.eq(True), _dead(flow, interval, causal)
-    stuck_flow, stuck_speed = (_stuck(values.mask(dead | imputed), causal) for values in (flow, speed))
+    flow_left, speed_left = flow.mask(dead | imputed), speed.mask(dead | imputed)
+    steady = _rates(_repeats(flow_left) & _repeats(speed_left), flow_left, causal)
+    stuck_flow, stuck_speed = (_stuck(values, steady, causal) for values in (flow_left, speed_left))
     faults = {
         "imputed by the source": imputed,
         "dead, counting nobody while its neighbours count": dead & ~imputed,
@@ -60,21 +63,25 @@ def _over_runs(values: pd.Series, going_on: pd.Series, causal: bool) -> pd.Serie
     return (runs.cumsum() if causal else runs.transform("sum")).where(going_on, 0)
 
 
-def _stuck(values: pd.DataFrame, causal: bool) -> pd.DataFrame:
-    repeats = (values == values.ffill().shift()) & (values != 0)
-    if causal:
-        rates = (repeats.cumsum() + 1) / (values.notna().cumsum() + 2)
-    else:
-        rates = ((repeats.sum() + 1) / (values.count() + 2)).to_frame().T
-    stuck = pd.DataFrame(False, values.index, values.columns)
+def _repeats(values: pd.DataFrame) -> pd.DataFrame:
+    return (values == values.ffill().shift()) & (values != 0)
+
+
+def _rates(repeats: pd.DataFrame, values: pd.DataFrame, causal: bool) -> pd.DataFrame:
+    """The share of repeats among each station's readings: so far if causal, and else in all."""
+    hits, counts = repeats.cumsum(), values.notna().cumsum()
+    return hits / (counts + 1) if causal else hits * 0 + hits.iloc[-1] / (counts.iloc[-1] + 1)
+
+
+def _stuck(values: pd.DataFrame, steady: pd.DataFrame, causal: bool) -> pd.DataFrame:
+    """``steady`` is the rate at which flow and speed repeat together, which real traffic seldom does."""
+    repeats, stuck = _repeats(values), pd.DataFrame(False, values.index, values.columns)
+    rates = _rates(repeats, values, causal)
     for position in values.columns if values.shape[1] > 1 else ():
-        usual = rates.drop(columns=position).median(axis=1).to_numpy()
-        # Where the others mostly repeat themselves too, the data are simulated, or very coarse.
-        needed = np.where(usual < 0.5, np.maximum(np.log(_CHANCE) / np.log(usual), _FEWEST_REPEATS), np.inf)
-        own = repeats[position]
-        stuck[position] = own & (
-            _over_runs(own * 1, own | values[position].isna(), causal).to_numpy() >= needed
-        )
+        usual, noiseless = (table.drop(columns=position).median(axis=1) for table in (rates, steady))
+        needed = np.maximum(np.log(_CHANCE) / np.log(usual.clip(lower=0.01)), _FEWEST_REPEATS)
+        length = _over_runs(repeats[position] * 1, repeats[position] | values[position].isna(), causal)
+        stuck[position] = repeats[position] & (length >= needed) & (usual < 0.5) & (noiseless < _NOISELESS)
     return stuck
 
 

@@ -1,0 +1,115 @@
+"""Fitting the diagram and the drivers by simulating the road between its outermost stations.
+
+Accelerating traffic keeps longer gaps than the diagram's, so the readings alone understate capacity and wave
+speed. A simulation has the same bias. But it matches only where the stations conserve vehicles.
+"""
+
+import math
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.optimize import minimize
+
+from mesa_traffic.estimation.diagram import Triangle
+from mesa_traffic.model.build import build
+from mesa_traffic.model.correction import CONGESTED_BELOW
+from mesa_traffic.model.readings import detector_readings
+from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.ends import Ends
+from mesa_traffic.scenario.initial import Initial
+from mesa_traffic.scenario.load import load
+from mesa_traffic.scenario.measured import Measured
+from mesa_traffic.scenario.measured_ends import bridged_stations, held
+
+_MATCHES_BELOW = 0.2
+_COUNT_SCALE = 30  # vehicles a lane: a miscount that weighs as much as an error of one free speed
+_DRIFT = 1200.0  # s: slower differences between the counts are ignored
+_LONGEST_ROAD = 20_000.0  # m
+
+
+class Replayed(NamedTuple):
+    triangle: Triangle
+    acceleration: float | None  # None if the grid alone matches best
+
+
+def replayed(measured: Measured, lanes: int, start: Triangle) -> Replayed | None:
+    """The parameters near ``start`` whose virtual detectors read most like the real ones. None if none match."""
+    measured = measured.only(np.isfinite(measured.flow * measured.speed).mean(axis=0) > 0.25)
+    if len(measured.stations) < 3 or not 500 < np.ptp(measured.stations) < _LONGEST_ROAD:
+        return None
+    misfit, best = _Misfit(measured, lanes, start.free_speed), []
+    for accelerations in ((), (0.9, 1.6)):
+        # Stop-and-go waves make the misfit rough, so the search starts from the best of a spread.
+        spread = [(start.jam_spacing,), start.time_gap * np.array([1, 0.88, 0.76])]
+        first = min((np.log(point) for point in product(*spread, *filter(None, [accelerations]))), key=misfit)
+        simplex = first + np.vstack([0 * first, np.diag([0.1, -0.08, -0.3][: len(first)])])
+        options = {"initial_simplex": simplex, "maxfev": 30 * len(first), "xatol": 0.003, "fatol": 1e-4}
+        best.append(minimize(misfit, first, method="Nelder-Mead", options=options))
+    found = min(best, key=lambda one: one.fun)
+    if not found.fun < _MATCHES_BELOW:
+        return None
+    spacing, time_gap, *acceleration = np.exp(found.x).tolist()
+    capacity = start.free_speed / (start.free_speed * time_gap + spacing)
+    return Replayed(Triangle(start.free_speed, capacity, spacing / time_gap), next(iter(acceleration), None))
+
+
+class _Misfit:
+    """Of the logarithms of jam spacing, time gap and, to run with vehicles, acceleration."""
+
+    def __init__(self, measured: Measured, lanes: int, free_speed: float) -> None:
+        self.lanes, self.free_speed, self.interval = lanes, free_speed, measured.interval
+        measured = measured.seen_from(measured.stations[0], measured.time[0] - self.interval / 2)
+        self.x, stations = measured.stations, bridged_stations(measured)
+        self.time = np.arange(self.interval / 2, measured.time[-1] + self.interval / 2, self.interval)
+        self.flow = np.transpose([np.interp(self.time, one.time, one.flow) for one in stations])
+        self.speed = np.transpose([np.interp(self.time, one.time, one.speed) for one in stations])
+        self.speed[self.flow == 0] = 0
+        self.slow = self.speed < CONGESTED_BELOW * free_speed
+
+    def __call__(self, logs: Floats) -> float:
+        spacing, time_gap, *acceleration = np.exp(logs)
+        if not (4 < spacing < 25 and 0.5 < time_gap < 4 and all(0.3 < one < 4 for one in acceleration)):
+            return math.inf
+        flow, speed = self._simulated(spacing, time_gap, acceleration)
+        miscount = np.cumsum(flow - self.flow[:, :-1], axis=0) * self.interval / self.lanes
+        miscount -= uniform_filter1d(miscount, max(round(_DRIFT / self.interval), 1), axis=0)
+        return float(
+            abs(speed - self.speed[:, :-1]).mean() / self.free_speed + abs(miscount).mean() / _COUNT_SCALE
+        )
+
+    def _simulated(self, spacing: float, time_gap: float, acceleration: list[float]) -> tuple[Floats, Floats]:
+        """The entry is fed what it counted, or capacity if queued. A queued exit passes what it counted."""
+        scenario = load(
+            {
+                "model": "multiscale" if acceleration else "lwr",
+                "road": {"length": f"{self.x[-1]} m", "lanes": self.lanes, "cell_length": "80 m"},
+                "time": {
+                    "duration": f"{len(self.time) * self.interval} s",
+                    "record_every": f"{self.interval} s",
+                },
+                "traffic": {"free_speed": f"{self.free_speed} m/s", "jam_spacing": f"{spacing} m"},
+                "driver": {
+                    "time_gap": f"{time_gap} s",
+                    "acceleration": f"{next(iter(acceleration), 1)} m/s^2",
+                },
+                "detector": [{"at": f"{max(x, 1)} m", "every": f"{self.interval} s"} for x in self.x[:-1]],
+            }
+        )
+        diagram, per_lane = scenario.driving.diagram, self.flow / self.lanes
+        demand = np.where(self.slow[:, 0], diagram.capacity * self.lanes / spacing, self.flow[:, 0])
+        outside = np.where(self.slow[:, -1], (1 - per_lane[:, -1] * time_gap).clip(0, 1), 0)
+        at_start = np.where(
+            self.slow[0], diagram.density_at(self.speed[0]), per_lane[0] * spacing / self.free_speed
+        )
+        scenario = replace(
+            scenario,
+            ends=Ends(held(self.time, demand), held(self.time, outside)),
+            initial=Initial(np.interp(scenario.mesh.edges[1:], self.x, at_start.clip(0, 1))),
+        )
+        engine, _ = build(scenario, 0)
+        engine.advance(scenario.timing.steps)
+        read = detector_readings(engine, scenario, 0.0, scenario.time.duration)
+        return read["detector_flow"], np.nan_to_num(read["detector_speed"])
