@@ -35,10 +35,11 @@ class RoadModel(mesa.Model):
     Args:
         config: A built-in scenario's name, a path, a nested dict, or the TOML text that a result stores.
         rng: The seed of the acceleration noise. Without one, it is drawn and stored in the result.
-        **overrides: Dotted keys that replace the scenario's, as in ``**{"driver.time_gap": "1.2 s"}``.
+        **kwargs: Dotted keys that replace the scenario's, as in ``**{"driver.time_gap": "1.2 s"}``.
     """
 
-    def __init__(self, config: Config = "incident", *, rng: Any = None, **overrides: Any) -> None:
+    def __init__(self, config: Config = "incident", *, rng: Any = None, **kwargs: Any) -> None:
+        overrides = kwargs  # under any other name, Mesa 3.3's SolaraViz takes it for a missing argument
         self._seed_used = chosen_seed(rng, overrides.pop("seed", None))
         if type(overrides.get("scenario")).__module__.startswith("mesa."):
             del overrides["scenario"]  # Mesa 3.5's own, which SolaraViz passes on Reset
