@@ -1,7 +1,6 @@
 """`mesa-traffic app`"""
 
 import threading
-import warnings
 import webbrowser
 from typing import Annotated
 
@@ -30,7 +29,6 @@ def app(
 
     overrides = options.overrides_from(settings)
     config = load(scenario, overrides)
-    warnings.filterwarnings("ignore", r".*solara_viz\.py:\d+: ")  # Solara's remarks on Mesa 3.3's source
     try:
         from mesa_traffic.app import server
     except ImportError as error:
