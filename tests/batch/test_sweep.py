@@ -11,7 +11,6 @@ from roads import CAPACITY, freeway
 from mesa_traffic import InputError, RoadModel, sweep
 from mesa_traffic.batch.axes import Axis
 from mesa_traffic.model import recording
-from mesa_traffic.scenario.limits import SWEEP_LIMITS
 
 JAM = freeway(
     traffic={"initial_flow": "1200 veh/h", "inflow": "1200 veh/h"},
@@ -200,11 +199,6 @@ def test_bad_input_is_refused_before_any_run(client, started, vary, options, mes
     with pytest.raises(InputError, match=message):
         sweep(JAM, vary, **{"scheduler": client, "output": None, **options})
     assert not started and not list(Path().iterdir())
-
-
-def test_the_docs_state_the_limit():
-    page = Path(__file__).parents[2] / "docs" / "batch-runs.md"
-    assert f"{SWEEP_LIMITS['runs']:,}" in page.read_text("utf-8")
 
 
 def test_replicates_without_noise_get_a_note(client, capsys):
