@@ -159,18 +159,17 @@ def command(bench: Bench) -> None:
 
 
 def growth(bench: Bench) -> None:
-    _table("Growth", "CPU (s)", "Peak memory (MB)")
-    cpu = {
-        size: bench.call("ours", "incident", *size)["cpu"] for size in ((1000, 1), (10_000, 1), (1000, 10))
-    }
-    for (km, hours), seconds in cpu.items():
-        _row(f"{km:,} km, {hours} h: simulation alone", seconds, math.nan)
-    day = bench.command(
-        *_run_incident(1000, **{"time.duration": "24 h", "time.record_every": "1 min"}), repeats=1
-    )
-    _row("1,000 km, 24 h: the whole command, writing every minute", day["process"], day["memory"])
-    bench.target("4. Ten times the length", cpu[10_000, 1] / cpu[1000, 1], " times", most=11)
-    bench.target("4. Ten times the duration", cpu[1000, 10] / cpu[1000, 1], " times", most=11)
+    _table("Simulation alone", "1 h (s)", "Ten times the length (s)", "Ten times the duration (s)")
+    for model, km in (("multiscale", 1000), ("lwr", 1000), ("complete", 100)):
+        sizes = (km, 1), (10 * km, 1), (km, 10)
+        base, *larger = (bench.call("ours", "incident", *size, model)["cpu"] for size in sizes)
+        _row(f"`{model}`, {km:,} km", base, *larger)
+        for name, cpu in zip(("length", "duration"), larger, strict=True):
+            bench.target(f"4. Ten times the {name}, `{model}`", cpu / base, " times", most=11)
+    _table("Whole process", "CPU (s)", "Peak memory (MB)")
+    times = {"time.duration": "24 h", "time.record_every": "1 min"}
+    day = bench.command(*_run_incident(1000, **times), repeats=1)
+    _row("`run incident`, 1,000 km, 24 h, a record every minute", day["process"], day["memory"])
     bench.target("4. Memory for 1,000 km and 24 h", day["memory"], " MB", most=1000)
 
 

@@ -5,8 +5,6 @@ from typing import Any
 import job
 from job import Figures, cpu_time
 
-_RUNS = 5  # short runs need several tries to get one that nothing disturbs
-
 
 def incident_keys(km: int) -> dict[str, str]:
     return {
@@ -22,7 +20,7 @@ def incident(km: int, hours: int = 1, model: str = "multiscale") -> Figures:
 
 
 def congested(km: int) -> Figures:
-    """Dense traffic with a jump in every kilometre, which wakes vehicles everywhere and keeps them awake."""
+    """A ring of dense traffic with a jam in every kilometre, on which no vehicle is ever removed."""
     pieces = [
         {"to": f"{half / 2} km", "value": f"{(50, 110)[half % 2]} veh/km"} for half in range(1, 2 * km + 1)
     ]
@@ -33,7 +31,7 @@ def congested(km: int) -> Figures:
         "driver": {"time_gap": f"{job.TIME_GAP} s"},
         "coupling": {"activate_all_at_start": True, "min_active_time": "1 h"},
     }
-    return _timed(scenario, {}, runs=2)
+    return _timed(scenario, {})
 
 
 def riemann(cells: int) -> Figures:
@@ -49,17 +47,15 @@ def riemann(cells: int) -> Figures:
     return _timed(scenario, {})
 
 
-def _timed(scenario: Any, keys: dict[str, str], runs: int = _RUNS) -> Figures:
+def _timed(scenario: Any, keys: dict[str, str]) -> Figures:
     """The time of `run`, with its last record and its Dataset. A first run loads the compiled code."""
     from mesa_traffic import RoadModel
 
-    times = []
-    for _ in range(1 + runs):
-        model = RoadModel(scenario, rng=1, **keys)
-        times.append(cpu_time(model.run))
-    ds = model.run()
+    RoadModel(scenario, rng=1, **keys).run()
+    model = RoadModel(scenario, rng=1, **keys)
+    cpu, ds = cpu_time(model.run), model.run()
     return {
-        "cpu": min(times[1:]),
+        "cpu": cpu,
         "vehicles": float((ds.density * ds.cell_length)[-1].sum()),
         "agents": ds.vehicle_steps / model.steps,
         "updates": ds.vehicle_steps * model.config.timing.substeps,
