@@ -1,6 +1,7 @@
 """What drivers do: the law, with the values that hold where each vehicle is, and their noise."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from mesa_traffic.numerics.compiling import kernel
 from mesa_traffic.numerics.formulas import call_law, fill_speeds
 from mesa_traffic.numerics.lookup import by_density
 from mesa_traffic.numerics.state import Record
+
+_ONE: Any = np.intp(1)  # for a literal 1, numba would compile `respond` a second time
 
 
 @kernel
@@ -43,7 +46,7 @@ def respond(rules: Record, size: int) -> None:
 def acceleration(rules: Record, gap: float, speed: float, ahead: float, limit: float) -> float:
     """One driver's acceleration under a speed limit."""
     show(rules, 0, gap, speed, ahead, limit)
-    respond(rules, 1)
+    respond(rules, _ONE)
     return rules.drivers.acceleration[0]
 
 

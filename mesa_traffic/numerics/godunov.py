@@ -7,7 +7,7 @@ from mesa_traffic.numerics.formulas import fill_speeds, speed_at
 from mesa_traffic.numerics.lookup import value_at
 from mesa_traffic.numerics.state import SIGHT, Grid, Record, Records
 
-_TINY = 1e-100  # densities below this become 0: on their way there, denormal numbers are very slow
+TINY = 1e-100  # densities and speeds below this become 0: on their way there, denormal numbers are very slow
 
 
 @kernel
@@ -72,7 +72,7 @@ def update_cells(rules: Record, grid: Grid, link: Record, section: Record, first
     inflow, outflow = grid.flux[first:last], grid.flux[first + 1 : last + 1]
     for cell in range(len(density)):
         updated = min(max(density[cell] + ratio * (inflow[cell] - outflow[cell]), floor), ceiling)
-        density[cell] = 0.0 if abs(updated) < _TINY else updated
+        density[cell] = 0.0 if abs(updated) < TINY else updated
         count[cell] += labels * outflow[cell]
 
 

@@ -14,7 +14,7 @@ from mesa_traffic.numerics.state import Features, Grid, Record, Records
 
 SHORTEST_STRETCH = 4096  # cells; fewer stay in the cache anyway
 _TILE = 512  # cells: their four arrays fill half of a first-level cache
-_SHORTEST_LEAD, _LONGEST_LEAD = 8, 128  # steps
+_SHORTEST_LEAD, _LONGEST_LEAD = 8, 128  # steps; a tile must be more than twice the longest
 
 
 @kernel

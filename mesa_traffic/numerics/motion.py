@@ -7,7 +7,7 @@ from mesa_traffic.numerics.compiling import kernel
 from mesa_traffic.numerics.driving import acceleration, noise, respond, show
 from mesa_traffic.numerics.fleet import active
 from mesa_traffic.numerics.gates import amber
-from mesa_traffic.numerics.godunov import approach_speed
+from mesa_traffic.numerics.godunov import TINY, approach_speed
 from mesa_traffic.numerics.lookup import by_density
 from mesa_traffic.numerics.state import BATCH, SIGHT, Grid, Record, Records
 
@@ -26,7 +26,8 @@ def move(rules: Record, grid: Grid, link: Record, index: int, vehicles: Records,
         for gate in gates[: rules.gates]:
             if gate.link == index:
                 _obey(rules, grid, link, cars, gate, elapsed)
-        _advance(rules, grid, link, cars, rules.steps * rules.step + elapsed)
+        _drive(rules, grid, cars, rules.steps * rules.step + elapsed)
+        _advance(rules, grid, link, cars)
 
 
 @kernel
@@ -114,13 +115,10 @@ def _covers(speed: float, acceleration: float, time: float) -> float:
 
 
 @kernel
-def _advance(rules: Record, grid: Grid, link: Record, cars: Records, time: float) -> None:
-    substep, spacing = rules.step / rules.substeps, rules.jam_spacing
-    length, scale = grid.edges[link.last] - grid.edges[link.first], spacing / link.unit
+def _drive(rules: Record, grid: Grid, cars: Records, time: float) -> None:
+    """Each vehicle's new speed, and the distance that it would cover if nothing were in its way."""
+    substep = rules.step / rules.substeps
     braking = substep * rules.braking  # the speed shed for a limit or an order
-    ahead, label_ahead, speed_ahead = math.inf, 0, 0.0
-    if link.wraps:  # the last vehicle has not moved yet, which only makes the guard stricter
-        ahead, label_ahead = cars[-1].position + length, cars[-1].label - link.labels
     section = grid.sections[0]
     for car in cars:
         if not section.first <= car.cell < section.last:
@@ -129,30 +127,45 @@ def _advance(rules: Record, grid: Grid, link: Record, cars: Records, time: float
         if section.exit_limit < section.limit:
             top = min(top, approach_speed(rules, section.exit_limit, grid.edges[section.last] - car.position))
         top = min(rules.free_speed, max(top, car.own_speed - braking))
-        change = min(car.acceleration, (top - car.own_speed) / substep)
-        own_speed = min(max(car.own_speed + change * substep, 0.0), top)
-        moved = own_speed * substep if rules.first_order else _covers(car.own_speed, change, substep)
-        speed = own_speed
-        if rules.blends:
+        change, own_speed = car.acceleration, car.own_speed + car.acceleration * substep
+        if own_speed > top:
+            change, own_speed = (top - car.own_speed) / substep, top
+        if own_speed < TINY:
+            own_speed = 0.0
+        car.moved = own_speed * substep if rules.first_order else _covers(car.own_speed, change, substep)
+        car.speed = car.own_speed = own_speed
+    if rules.blends:
+        for car in cars:
             theta, grid_speed = by_density(rules.theta, grid.density[car.cell]), _grid_speed(rules, grid, car)
-            moved += theta * (grid_speed * substep - moved)
-            speed += theta * (grid_speed - speed)
+            car.moved += theta * (grid_speed * substep - car.moved)
+            car.speed += theta * (grid_speed - car.speed)
+
+
+@kernel
+def _advance(rules: Record, grid: Grid, link: Record, cars: Records) -> None:
+    """Move the vehicles, front first, and give each its new gap."""
+    substep, spacing = rules.step / rules.substeps, rules.jam_spacing
+    length, scale = grid.edges[link.last] - grid.edges[link.first], spacing / link.unit
+    ahead, label_ahead, speed_ahead = math.inf, 0, 0.0
+    if link.wraps:  # the last vehicle has not moved yet, which only makes the guard stricter
+        ahead, label_ahead = cars[-1].position + length, cars[-1].label - link.labels
+    for car in cars:
+        moved = car.moved
         # The last guard: l per label behind the next active vehicle, and not through a shut gate.
         room = max(min(car.stop_at, ahead - link.unit * (car.label - label_ahead)) - car.position, 0.0)
         if not moved <= room:
             rules.guard_count += moved > room + 1e-3 * spacing
             rules.diverged |= math.isnan(moved)
             moved = room
-            own_speed, speed = min(own_speed, room / substep), min(speed, room / substep)
+            car.own_speed, car.speed = min(car.own_speed, room / substep), min(car.speed, room / substep)
         car.position += moved
-        car.own_speed, car.speed = own_speed, speed
         if car.leads:
             car.gap = max(car.gap + (car.speed_ahead * substep - moved) * scale, spacing)
         else:
             car.gap, car.speed_ahead = (ahead - car.position) * scale, speed_ahead
         while car.cell + 1 < link.last and car.position >= grid.edges[car.cell + 1]:
             car.cell += 1
-        ahead, label_ahead, speed_ahead = car.position, car.label, own_speed
+        ahead, label_ahead, speed_ahead = car.position, car.label, car.own_speed
     if link.wraps and not cars[0].leads:
         cars[0].gap, cars[0].speed_ahead = (ahead + length - cars[0].position) * scale, speed_ahead
 

@@ -7,14 +7,14 @@ import math
 
 from mesa_traffic.numerics.compiling import entry, kernel
 from mesa_traffic.numerics.detectors import read_detectors
-from mesa_traffic.numerics.driving import acceleration, noise
+from mesa_traffic.numerics.driving import noise, respond, show
 from mesa_traffic.numerics.fleet import active, create, drop_leaving, merge
 from mesa_traffic.numerics.formulas import speed_at
 from mesa_traffic.numerics.gates import close_barriers
 from mesa_traffic.numerics.godunov import godunov_flux, update_density, update_speeds
 from mesa_traffic.numerics.junctions import open_junctions, pass_junctions
 from mesa_traffic.numerics.lookup import by_density
-from mesa_traffic.numerics.state import Floats, Grid, Record, Records, State
+from mesa_traffic.numerics.state import BATCH, Floats, Grid, Record, Records, State
 
 DIVERGED_BEYOND = 4.0  # r this far outside [0, 1] does not come back
 
@@ -133,10 +133,11 @@ def move(rules: Record, grid: Grid, link: Record, cars: Records, gates: Records,
     cells, size = link.last, grid.sections[0].cell_length
     for edge in range(len(crossings)):
         crossings[edge] = 0
+    _accelerate(rules, cars)
     for car in cars:
         speed, position = car.speed, car.position + rules.step * car.speed
         if not car.leads:
-            push = acceleration(rules, car.gap, car.speed, car.speed_ahead, math.inf)
+            push = car.acceleration
             speed += rules.step * (push + noise(rules, car.label, rules.steps) if rules.noise > 0 else push)
         elif not rules.everywhere:
             speed = grid.speed[(car.cell + 1) % cells if link.wraps else min(car.cell + 1, cells - 1)]
@@ -155,6 +156,17 @@ def move(rules: Record, grid: Grid, link: Record, cars: Records, gates: Records,
             car.leaving = True
             rules.diverged |= not rules.passive
         car.position, car.speed, car.own_speed = position, speed, speed
+
+
+@kernel
+def _accelerate(rules: Record, cars: Records) -> None:
+    for first in range(0, len(cars), BATCH):
+        batch = cars[first : first + BATCH]
+        for row, car in enumerate(batch):
+            show(rules, row, car.gap, car.speed, car.speed_ahead, math.inf)
+        respond(rules, len(batch))
+        for row, car in enumerate(batch):
+            car.acceleration = rules.drivers.acceleration[row]
 
 
 @kernel

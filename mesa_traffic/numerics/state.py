@@ -190,6 +190,7 @@ VEHICLE = _record(
     gap=REAL,  # to the vehicle ahead, which for a leader is a virtual one
     speed_ahead=REAL,
     acceleration=REAL,
+    moved=REAL,  # how far it would go in this sub-step
     stop_at=REAL,  # a gate lets it no further in this sub-step
     order=REAL,  # a top speed set from outside
     order_ends=REAL,

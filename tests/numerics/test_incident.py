@@ -53,3 +53,9 @@ def test_the_lwr_queue_reaches_back_as_far_as_theory_says_on_fine_cells():
     # The start-up wave is a contact, which a first-order scheme smears like the square root of the cell.
     assert errors[0] > errors[1] > errors[2] > 0
     assert errors[2] < 1.3 * errors[0] * (5 / 100) ** 0.5 and errors[2] < 100
+
+
+def test_speeds_that_decay_in_a_standing_queue_reach_zero():
+    """On the way there lie the denormal numbers, with which many processors are very slow."""
+    speed = run("incident", **{"driver.law": "zhao-zhang", "closure.end": "55 min"}).vehicle_speed.values
+    assert (speed == 0).any() and speed[speed > 0].min() >= np.finfo(float).smallest_normal
