@@ -8,7 +8,7 @@ import typer
 
 from mesa_traffic.cli import options
 from mesa_traffic.cli.failures import stop_if_interrupted
-from mesa_traffic.cli.messages import remark
+from mesa_traffic.cli.messages import announce_compiling, remark
 from mesa_traffic.cli.plot import draw_overview
 from mesa_traffic.cli.progress import progress_bar
 from mesa_traffic.cli.summary import Row, print_with_files, summary_rows
@@ -91,15 +91,14 @@ def _estimate_to_files(given: dict[str, Any], method: str, target: Path, system:
     from mesa_traffic.dataset.writing import ResultWriter
     from mesa_traffic.estimation.estimating import STAGES, estimated
     from mesa_traffic.estimation.what_if import write_what_if
-    from mesa_traffic.numerics.compiling import is_cold
 
     with ResultWriter(target) as writer, progress_bar("Estimating", len(STAGES)) as show:
 
         def report(stage: str) -> None:
             stop_if_interrupted()
             show(STAGES.index(stage))
-            if stage == "calibrating" and method in ("multiscale", "lwr") and is_cold():
-                remark("Compiling the simulator. Later runs skip this.")
+            if stage == "calibrating" and method in ("multiscale", "lwr"):
+                announce_compiling("consistent")
 
         found = estimated(given, str(method), report)
         writer.append(found.dataset)

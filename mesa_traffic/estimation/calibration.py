@@ -58,10 +58,11 @@ def calibrated(load: Callable[[Keys], Scenario], *, with_vehicles: bool, notes: 
         keys |= _noise(noise)
     candidates = waves * 1.17 ** np.arange(-3, 4)
     waves = trials.best(lambda one: trials.error(keys | _waves(one)), candidates, usual=waves, doubt=0.08)
-    triangle, acceleration = fit.triangle(waves), None
+    triangle, match = fit.triangle(waves), None
     if fit.straightness > 0.5:
         part = _busiest(measured, duration, slow, _LONGEST_REPLAY)[0]
-        triangle, acceleration = replayed(part, lanes, triangle) or (triangle, None)
+        match = replayed(part, lanes, triangle)
+    triangle, acceleration = match or (triangle, None)
     keys |= keys_of(triangle) | _waves(waves)
     if acceleration:
         keys |= keys_of(triangle, acceleration) | {"driver.braking": None}
@@ -76,9 +77,9 @@ def calibrated(load: Callable[[Keys], Scenario], *, with_vehicles: bool, notes: 
             return trials.error(keys, trials.forecast(keys | keys_of(triangle, value)))
 
         keys |= keys_of(triangle, trials.best(with_drivers, (1.5, 2.1, 3.0), usual=ACCELERATION, doubt=0.2))
-    ahead = trials.forecast(keys)
+    ahead, usual = trials.forecast(keys), 0.8 if match else 0.5
     weight = trials.best(
-        lambda one: trials.error(keys | _weight(one), ahead), (0.2, 0.45, 1), usual=0.5, doubt=0.3
+        lambda one: trials.error(keys | _weight(one), ahead), (0.2, 0.45, 1), usual=usual, doubt=0.3
     )
     return keys | _weight(weight)
 

@@ -24,7 +24,9 @@ class Pattern(NamedTuple):
 
 
 TRAVELLING = (Pattern(2.5, 140, 130), Pattern(4.2, 1500, 800))  # ripples, and stop-and-go waves
-STANDING = (Pattern(1.2, 400, 1000), Pattern(6, 50_000, 20_000))  # ramps and bottlenecks, and the rush hour
+STANDING = (Pattern(1.2, 400, 1000), Pattern(6, 50_000, 20_000))  # bottlenecks, and the rush hour
+# Without the readings to come, a change cannot yet be told from a wave, and more of it is taken to stay.
+CAUSAL_STANDING = (Pattern(3.5, 400, 800), STANDING[1])
 _THINNING = 4  # travelling nodes to each standing one
 
 
@@ -56,6 +58,7 @@ class WaveField:
         causal: bool,
     ) -> None:
         self.wave_speed, self.step, self.causal = wave_speed, step, causal
+        self.standing_patterns = CAUSAL_STANDING if causal else STANDING
         self.spacing = spacing = step * wave_speed
         self.start = (
             readings.known_at[0] % step - step if len(values) else 0.0
@@ -73,7 +76,7 @@ class WaveField:
         states = self._estimate(readings, values, batches)
         split = len(TRAVELLING) * len(self.nodes)
         self.travelling = states[:, :split].reshape(len(states), len(TRAVELLING), -1).sum(axis=1)
-        self.standing = states[:, split:].reshape(len(states), len(STANDING), -1).sum(axis=1)
+        self.standing = states[:, split:].reshape(len(states), len(self.standing_patterns), -1).sum(axis=1)
 
     def __call__(self, time: Floats, position: Floats) -> Floats:
         time, position = np.broadcast_arrays(time, position)
@@ -142,7 +145,9 @@ class WaveField:
             root = self._kinship(pattern)
             blocks.append(pattern.size**2 * toeplitz((1 + lags * (1 - root**2) / (1 + root**2)) * root**lags))
         apart = np.abs(self.posts[:, None] - self.posts)
-        return block_diag(*blocks, *(one.size**2 * np.exp(-apart / one.length) for one in STANDING))
+        return block_diag(
+            *blocks, *(one.size**2 * np.exp(-apart / one.length) for one in self.standing_patterns)
+        )
 
     def _moved(self, states: Floats) -> Floats:
         """What states, along the first axis, are expected to be one step later."""
@@ -152,7 +157,7 @@ class WaveField:
             kept, root = math.exp(-self.step / pattern.life), self._kinship(pattern)
             np.multiply(states[first + 1 : last], kept, out=moved[first : last - 1])
             moved[last - 1] = kept * (2 * root * states[last - 1] - root**2 * states[last - 2])
-        for pattern in STANDING:
+        for pattern in self.standing_patterns:
             first, last = last, last + len(self.posts)
             np.multiply(states[first:last], math.exp(-self.step / pattern.life), out=moved[first:last])
         return moved
@@ -167,4 +172,4 @@ class WaveField:
         passed = high - high * abs(high) / 2 - low + low * abs(low) / 2  # the integral of a node's hat
         passed /= passed.sum(axis=1, keepdims=True)
         near = np.maximum(1 - abs(position - self.posts) / (self.posts[1] - self.posts[0]), 0)
-        return np.hstack([passed] * len(TRAVELLING) + [near] * len(STANDING))
+        return np.hstack([passed] * len(TRAVELLING) + [near] * len(self.standing_patterns))

@@ -19,7 +19,7 @@ from mesa_traffic.scenario.resolve import Scenario
 
 _RESPONSE = 0.5  # s: the time in which a vehicle takes on the corrected speed
 _FRAME = 4.0  # s
-_BLUR = 200.0  # m: the forecast cannot know the place of a front any better
+_BLUR = 120.0  # m: the forecast cannot know the place of a front any better
 _BLOCK_VALUES = 50_000
 
 
