@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mesa_traffic.cli import options
-from mesa_traffic.cli.messages import remark, say
+from mesa_traffic.cli.messages import announce_compiling, say
 from mesa_traffic.errors import InputError
 from mesa_traffic.plots.units import UnitSystem
 
@@ -37,7 +37,6 @@ def app(
         raise InputError(str(error)) from None
 
     from mesa_traffic.model.road_model import RoadModel
-    from mesa_traffic.numerics.compiling import is_cold
 
     def ready(address: str) -> None:
         say(f"The app is at {address} (Ctrl-C stops it)")
@@ -45,7 +44,6 @@ def app(
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
     with server.listen(port) as listener:
-        if is_cold(config.solver):
-            remark("Compiling the simulator. Later runs skip this.")
+        announce_compiling(config.solver)
         RoadModel(config)  # now, rather than behind a blank page
         server.serve(listener, ready, config=scenario, overrides=overrides, rng=seed, units=units)

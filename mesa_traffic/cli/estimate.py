@@ -123,6 +123,7 @@ def _findings(found: "Estimate", units: Units) -> list[Row]:
     if "left_out_error" in attrs:
         error = f"{units.speed.format(attrs['left_out_error'])} (root mean square), leaving out {attrs['left_out']}"
     stations, probes = len(measured.stations), len(set(measured.probes.vehicle.tolist()))
+    probes *= attrs["method"] != "linear"
     used = f"{stations:,} station{'s' * (stations != 1)}" + f", {probes:,} probe{'s' * (probes != 1)}" * (
         probes > 0
     )

@@ -6,12 +6,14 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.stats import siegelslopes
 
+from mesa_traffic.errors import InputError
 from mesa_traffic.model.correction import CONGESTED_BELOW
 from mesa_traffic.numerics.state import Floats
 from mesa_traffic.scenario.measured import Measured
 
 _FREEWAY = 22.0  # m/s: lower top speeds count as free only where they form a plateau
 _FEWEST = 12  # congested readings
+_IMPOSSIBLE_FLOW, _SUSPECT_FLOW = 4000 / 3600, 700 / 3600
 _SMOOTHED = 180.0  # s
 
 
@@ -54,6 +56,7 @@ class DiagramFit:
         flows = _sustained(flow, measured.interval)
         self.highest_flow = float(np.quantile(flows, 0.95)) if flows.size else 0.0
         self.slope, self.straightness = self._slope()
+        _check_lanes(self.highest_flow, len(self.speed) >= _FEWEST, lanes, notes)
         if len(self.speed) < _FEWEST:
             notes.append(
                 "The stations counted too little congestion to show the capacity. A usual one is taken."
@@ -84,6 +87,19 @@ class DiagramFit:
             return usual, 0.0
         scatter = np.median(abs(self.spacing[some] / (jam_spacing + time_gap * self.speed[some]) - 1))
         return float(jam_spacing / time_gap), float(1 / (1 + (scatter / 0.06) ** 6))
+
+
+def _check_lanes(flow: float, congested: bool, lanes: int, notes: list[str]) -> None:
+    """A wrong number of lanes, or unit of flow, would otherwise end up in the size of the vehicles."""
+    seen = f"With lanes = {lanes}, the busiest minutes have {3600 * flow:,.0f} veh/h in a lane"
+    if flow > _IMPOSSIBLE_FLOW:
+        raise InputError(
+            f"{seen}, which no road carries. Correct the lanes, or the unit of flow (option units)."
+        )
+    if congested and 0 < flow < _SUSPECT_FLOW:
+        notes.append(
+            f"{seen}, which is little for a road with queues. Check the lanes, and the unit of flow."
+        )
 
 
 def _sustained(values: Floats, interval: float) -> Floats:

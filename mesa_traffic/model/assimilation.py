@@ -7,6 +7,7 @@ and trajectories agree.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from mesa_traffic.model.build import Places, build
@@ -67,7 +68,6 @@ class GuidedEngine(Engine):
         super().__init__(plain.state._replace(measured=measured), plain.driving)
         self.rules["pull"] = 1 / max(_RESPONSE, self.rules["step"] / self.rules["substeps"])
         measured.speed[:] = self._speed(0)
-        super().advance(0)
 
     def advance(self, steps: int) -> None:
         measured = self.state.measured
@@ -77,6 +77,13 @@ class GuidedEngine(Engine):
             super().advance(1)
         if steps == 0:
             super().advance(0)
+
+    def observe(self) -> tuple[layout.Floats, NDArray[np.int32]]:
+        """A cell with no vehicle in it has the corrected speed, where that and the diagram's disagree."""
+        speed, agents = super().observe()
+        corrected = np.minimum(self.state.measured.speed, self.rules["free_speed"])
+        unexplained = (agents == 0) & (abs(speed - corrected) > self.rules["activate_above"])
+        return np.where(unexplained, corrected, speed), agents
 
     def _speed(self, step: int) -> layout.Floats:
         if not 0 <= step - self.first_step < len(self.speeds):

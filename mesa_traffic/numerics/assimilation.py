@@ -4,7 +4,6 @@ import math
 
 from mesa_traffic.numerics.compiling import kernel
 from mesa_traffic.numerics.fleet import active
-from mesa_traffic.numerics.formulas import speed_at
 from mesa_traffic.numerics.state import Grid, Measured, Record, Records
 
 _OWN_SHARE = (
@@ -19,8 +18,7 @@ def flag_measured(rules: Record, grid: Grid, measured: Measured) -> None:
     """Flag the cells whose measured speed the diagram does not explain, and those around each probe."""
     last = len(measured.speed) - 1
     for cell in range(last + 1):
-        steady = min(speed_at(rules.diagram, grid.density[cell]), grid.sections[grid.section_of[cell]].limit)
-        if abs(min(measured.speed[cell], rules.free_speed) - steady) > rules.activate_above:
+        if abs(min(measured.speed[cell], rules.free_speed) - grid.speed[cell]) > rules.activate_above:
             grid.flagged[max(cell - 1, 0)] = grid.flagged[cell] = grid.flagged[min(cell + 1, last)] = 1
     for probe in measured.probes:
         if probe.number >= 0:
@@ -29,10 +27,11 @@ def flag_measured(rules: Record, grid: Grid, measured: Measured) -> None:
 
 
 @kernel
-def slow_grid(grid: Grid, measured: Measured) -> None:
-    """Traffic that no vehicle covers, as at the ends of a link, is no faster than measured either."""
-    for cell in range(len(measured.speed)):
-        grid.speed[cell] = min(grid.speed[cell], measured.speed[cell])
+def slow_flux(grid: Grid, links: Records, measured: Measured) -> None:
+    """Traffic that no vehicle covers, as at the ends of a link, moves no faster than measured either."""
+    for link in links[: len(measured.speed)]:
+        for cell in range(link.first, link.last):
+            grid.flux[cell + 1] = min(grid.flux[cell + 1], grid.density[cell] * measured.speed[cell])
 
 
 @kernel

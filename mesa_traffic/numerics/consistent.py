@@ -1,7 +1,7 @@
 """One step of the consistent scheme. Without vehicles it is the LWR model."""
 
 from mesa_traffic.numerics.activation import activate, deactivate, flag_cells, flag_gates, label
-from mesa_traffic.numerics.assimilation import flag_measured, heed_measured, slow_grid
+from mesa_traffic.numerics.assimilation import flag_measured, heed_measured, slow_flux
 from mesa_traffic.numerics.blending import blend_flux, drop_exited, respect_gates
 from mesa_traffic.numerics.compiling import entry, kernel
 from mesa_traffic.numerics.detectors import read_detectors
@@ -22,6 +22,7 @@ def advance(state: State, steps: int) -> None:
         if not rules.has_vehicles:
             give_head_start(rules, grid, links, features, left)
         godunov_flux(rules, grid, links)
+        slow_flux(grid, links, state.measured)
         close_barriers(rules, grid, links, features)
         hold_behind_slow(rules, grid, links, features)
         if rules.has_vehicles:
@@ -67,7 +68,6 @@ def _settle(state: State) -> None:
     """Make speeds and labels agree with the densities, and with every vehicle active let the new ones in."""
     rules, grid = state.rules[0], state.grid
     update_speeds(rules, grid, state.features.schedules)
-    slow_grid(grid, state.measured)
     if rules.everywhere:
         flag_cells(rules, grid, state.links, state.vehicles)
     for link in state.links:

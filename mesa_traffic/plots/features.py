@@ -24,7 +24,7 @@ def mark_features(ax: Axes, ds: xr.Dataset, units: Units) -> None:
     tables = placed_features(ds)
     (low, high), period = ax.get_ylim(), np.multiply(ax.get_xlim(), units.time.size)
     places: dict[float, list[str]] = {}
-    for x, name in sorted(_places(ds, tables, units)):
+    for x, name in sorted(fixed_places(ds, tables, units)):
         if low <= units.length.of(x) <= high:
             places.setdefault(round(units.length.of(x), 9), []).append(name)
     if len(places) <= MOST_PLACES:
@@ -36,7 +36,7 @@ def mark_features(ax: Axes, ds: xr.Dataset, units: Units) -> None:
         "scalex": False,
         "scaley": False,
     }
-    if bars := list(_bars(tables, *period)):
+    if bars := list(barrier_spans(tables, *period)):
         time = np.ravel([(start, end, np.nan) for _, start, end in bars]).clip(*period)
         ax.plot(units.time.of(time), units.length.of(np.repeat([bar[0] for bar in bars], 3)), lw=2.4, **style)
     for track in ds["slow_vehicle_x"].transpose(..., "time").values if "slow_vehicle_x" in ds else ():
@@ -46,7 +46,7 @@ def mark_features(ax: Axes, ds: xr.Dataset, units: Units) -> None:
         )
 
 
-def _places(ds: xr.Dataset, tables: dict[str, Any], units: Units) -> Iterator[tuple[float, str]]:
+def fixed_places(ds: xr.Dataset, tables: dict[str, Any], units: Units) -> Iterator[tuple[float, str]]:
     lanes, edges = ds["lanes"].values, cell_edges(ds)
     for cell in np.flatnonzero(np.diff(lanes)):
         yield (
@@ -63,11 +63,11 @@ def _places(ds: xr.Dataset, tables: dict[str, Any], units: Units) -> Iterator[tu
                 stored_value(table, "from"),
                 "variable limit" if math.isnan(limit) else f"limit {units.speed.format(limit)}",
             )
-    for at, shut in {(stored_value(table, "at"), table.get("lanes")) for table in _closures(tables)}:
+    for at, shut in {(stored_value(table, "at"), table.get("lanes")) for table in all_closures(tables)}:
         yield at, "closure" if shut is None else f"closure of {shut} {'lane' if shut == 1 else 'lanes'}"
 
 
-def _closures(tables: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def all_closures(tables: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Those of the scenario and those ordered during the run, each up to the order that reopens it."""
     actions = tables.get("action", [])
     closures = [(-1, closure) for closure in tables.get("closure", [])]
@@ -88,9 +88,9 @@ def _closures(tables: dict[str, Any]) -> Iterator[dict[str, Any]]:
         yield closure | {"start": start, "end": min([stored_value(closure, "end", math.inf), *reopened])}
 
 
-def _bars(tables: dict[str, Any], first: float, last: float) -> Iterator[tuple[float, float, float]]:
+def barrier_spans(tables: dict[str, Any], first: float, last: float) -> Iterator[tuple[float, float, float]]:
     """Position, start and end of each closure and red light."""
-    for closure in _closures(tables):
+    for closure in all_closures(tables):
         yield stored_value(closure, "at"), closure["start"], closure["end"]
     for signal in tables.get("signal", []):
         at, cycle, green, offset = (

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mesa_traffic.dataset.road import stored_value
-from mesa_traffic.plots.features import _bars, _closures, _places
+from mesa_traffic.plots.features import all_closures, barrier_spans, fixed_places
 from mesa_traffic.plots.style import SPEED_COLOURS
 from mesa_traffic.plots.units import Units
 
@@ -25,19 +25,19 @@ class Landmarks:
 
     def __init__(self, road: xr.Dataset, tables: dict[str, Any], units: Units) -> None:
         names: dict[float, list[str]] = {}
-        for at, name in sorted(_places(road, tables, units)):
+        for at, name in sorted(fixed_places(road, tables, units)):
             names.setdefault(float(at), []).append(name)
         self.places = {at: ", ".join(here) for at, here in names.items()}
         # Position, start and end of each closure and, unless there are too many to draw, each red light.
-        self.bars = list(_bars(tables, *road["time"].values[[0, -1]]))
-        self._closures = list(_closures(tables))
+        self.bars = list(barrier_spans(tables, *road["time"].values[[0, -1]]))
+        self.all_closures = list(all_closures(tables))
         self._signals = [
             [stored_value(signal, key, 0) for key in ("at", "cycle", "green", "offset")]
             for signal in tables.get("signal", [])
         ]
 
     def closed_at(self, time: float) -> list[Stop]:
-        in_force = (closure for closure in self._closures if closure["start"] <= time < closure["end"])
+        in_force = (closure for closure in self.all_closures if closure["start"] <= time < closure["end"])
         return [Stop(stored_value(closure, "at"), closure.get("lanes")) for closure in in_force]
 
     def stops_at(self, time: float) -> list[Stop]:

@@ -1,5 +1,7 @@
 """What a picture shows of the measurements behind a result: where they were taken, and those left out."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -25,7 +27,7 @@ def mark_sources(ax: Axes, ds: xr.Dataset, units: Units) -> None:
     if "station" in ds.variables:
         places = units.length.of(ds["station"].values)
         places = places[(places >= ax.get_ylim()[0]) & (places <= ax.get_ylim()[1])]
-        style = {"marker": 5, "ms": 7, "color": AGENTS, "ls": "none", "clip_on": False}
+        style: dict[str, Any] = {"marker": 5, "ms": 7, "color": AGENTS, "ls": "none", "clip_on": False}
         ax.plot(places * 0, places, transform=ax.get_yaxis_transform(), scalex=False, scaley=False, **style)
         notes.append("Pointers: stations")
     if "vehicle_probe" in ds and len(rows := np.flatnonzero(ds["vehicle_probe"].values >= 0)):
