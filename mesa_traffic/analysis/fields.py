@@ -8,11 +8,6 @@ import xarray as xr
 from mesa_traffic.plots.window import BLOCK_VALUES
 
 
-def is_corrected(ds: xr.Dataset) -> bool:
-    """Whether data added or removed vehicles along the road, so that counts at its ends do not explain it."""
-    return "added" in ds and bool(np.nan_to_num(ds["added"].values).any())
-
-
 def record_blocks(ds: xr.Dataset, *names: str, backward: bool = False) -> Iterator[tuple[np.ndarray, ...]]:
     """The named variables, a few records at a time, with time as their first axis."""
     size = max(BLOCK_VALUES // ds.sizes["x"], 1)

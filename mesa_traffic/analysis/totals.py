@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mesa_traffic.analysis.fields import is_corrected, record_blocks
+from mesa_traffic.analysis.fields import record_blocks
 from mesa_traffic.dataset.road import free_speeds, is_whole_road
 
 QUEUED_BELOW = 0.5 - 1e-9  # of the free speed
@@ -23,7 +23,7 @@ class Totals(NamedTuple):
 
 def totals(ds: xr.Dataset) -> Totals:
     accounts = [f"total_{name}" for name in Totals._fields]
-    if all(name in ds for name in accounts) and is_whole_road(ds) and not is_corrected(ds):
+    if all(name in ds for name in accounts) and is_whole_road(ds):
         return Totals(*(float(ds[name][-1] - ds[name][0]) for name in accounts))
     lengths, free = ds["cell_length"].values, free_speeds(ds)
     rates = []

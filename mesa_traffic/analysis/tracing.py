@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mesa_traffic.analysis.fields import is_corrected, record_blocks
+from mesa_traffic.analysis.fields import record_blocks
 from mesa_traffic.dataset.road import free_speeds, is_whole_road
 from mesa_traffic.plots.window import cell_edges
 
@@ -132,11 +132,7 @@ def _link_bounds(ds: xr.Dataset, counted: bool) -> np.ndarray:
 
 def _conserves(ds: xr.Dataset) -> bool:
     """Whether the result counts the vehicles into and out of its links, and its densities agree."""
-    if (
-        not {"link", "link_entered", "link_exited"} <= set(ds.variables)
-        or not is_whole_road(ds)
-        or is_corrected(ds)
-    ):
+    if not {"link", "link_entered", "link_exited"} <= set(ds.variables) or not is_whole_road(ds):
         return False
     bounds = _link_bounds(ds, True)
     if bounds[0] != 0 or (np.diff(bounds) <= 0).any():

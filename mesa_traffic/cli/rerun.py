@@ -47,6 +47,4 @@ def stored_run(result: str, overrides: dict[str, Any]) -> tuple["Scenario", int]
         remark(
             f"Note: {result} is from mesa-traffic {version}, and this is {__version__}. Numbers may differ."
         )
-    if method:
-        remark(f"Note: {result} is an estimate. Its run counts time and position from 0, not as the data do.")
     return Source(result, "", tables).load(overrides), int(seed)

@@ -101,7 +101,7 @@ def estimated(
         speeds = (test.time, test.position, test.speed, test.estimated(field))
         names = ("left_out_time", "left_out_x", "left_out_measured", "left_out_estimated")
         results = dict(zip(names, speeds, strict=True))
-        figures = {"left_out": test.what, "left_out_error": test.error(field)}
+        figures = {"left_out_data": test.what, "left_out_error": test.error(field)}
 
     report("running")
     ds = comparison.dataset() if comparison else RoadModel(scenario, rng=_SEED).run()

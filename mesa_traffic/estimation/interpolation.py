@@ -10,7 +10,7 @@ from mesa_traffic.scenario.measured import Measured
 
 # Treiber and Helbing's values, in m/s.
 _FREE_WAVES, _CROSSOVER, _TRANSITION = 80 / 3.6, 60 / 3.6, 20 / 3.6
-_REACH = 8  # widths of the kernel
+_REACH = 8  # widths of the kernel, beyond which its weights are dropped
 
 
 class Fields(NamedTuple):
@@ -53,16 +53,18 @@ def smoothing(
     spacing = (
         np.ptp(measured.stations) / (len(measured.stations) - 1) if len(measured.stations) > 1 else np.ptp(x)
     )
-    of_stations = (spacing / 4, max(measured.interval / 2, times[1] - times[0]))
-    widths = np.minimum(of_stations, (80, 7)) if len(measured.probes.time) else np.array(of_stations)
+    sigma, tau = spacing / 4, max(measured.interval / 2, times[1] - times[0])
+    of_stations = widths = np.array([sigma, tau, _REACH * sigma + np.diff(measured.stations).max(initial=0)])
+    if len(measured.probes.time):
+        widths = np.array([min(sigma, 80), min(tau, 7), _REACH * 80])
     fixes = measured.probes
     nearest_cell = x[np.searchsorted((x[1:] + x[:-1]) / 2, fixes.position)]
     speeds = np.hstack([_points(measured, measured.speed), [fixes.time, nearest_cell, fixes.speed]])
     flows, waves = _points(measured, measured.flow), (-wave_speed, _FREE_WAVES)
     congested, free = (_mean_along(speeds, times, x, wave, widths * scale, causal) for wave in waves)
     share = (1 + np.tanh((_CROSSOVER - np.fmin(congested, free)) / _TRANSITION)) / 2
-    flow = (_mean_along(flows, times, x, wave, np.array(of_stations), causal) for wave in waves)
-    straight = linear(measured, times, x, causal=causal)  # for long gaps, where all weights round to 0
+    flow = (_mean_along(flows, times, x, wave, of_stations, causal) for wave in waves)
+    straight = linear(measured, times, x, causal=causal)  # where no reading reaches
     return Fields(
         *(
             np.where(np.isnan(blend := share * slow + (1 - share) * fast), fallback, blend)
@@ -79,11 +81,13 @@ def _points(measured: Measured, values: Floats) -> Floats:
 def _mean_along(
     points: Floats, times: Floats, x: Floats, wave: float, widths: Floats, causal: bool
 ) -> Floats:
-    """Exponential weights let one pass forward and one backward over each place's readings serve all cells."""
-    (sigma, tau), every, count = widths, times[1] - times[0], len(times)
+    """Exponential weights let one pass forward and one backward over each place's readings serve all cells.
+
+    ``widths`` are sigma, tau and the distance that a reading reaches.
+    """
+    (sigma, tau, reach), every, count = widths, times[1] - times[0], len(times)
     kept, places = np.exp(-every / tau), np.unique(points[1])
     sums, spare = np.zeros((len(x), 2, count)), round(np.ptp(np.append(x, places)) / abs(wave) / every) + 1
-    to_nearest = abs(x[:, None] - places).min(axis=1, initial=np.inf)
     for place in places:
         time, _, value = points[:, points[1] == place]
         slot = spare + (np.ceil if causal else np.round)((time - times[0]) / every).astype(int)
@@ -94,7 +98,7 @@ def _mean_along(
         past = lfilter([1], [1, -kept], series)
         future = lfilter([0, kept], [1, -kept], series[:, ::-1])[:, ::-1]
         now = np.s_[:, spare : spare + count]
-        for cell in np.flatnonzero(abs(x - place) < to_nearest + _REACH * sigma):
+        for cell in np.flatnonzero(abs(x - place) < reach):
             ago = round((x[cell] - place) / wave / every)  # since the wave was at the place
             then = np.s_[:, spare - ago : spare - ago + count]
             if not causal:

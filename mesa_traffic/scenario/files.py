@@ -121,9 +121,11 @@ def parse_value(text: str) -> Any:
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
-    """Split ``driver.time_gap=1.2 s`` into its key and value."""
+    """Split ``driver.time_gap=1.2 s`` into its key and value. The value ``default`` takes a key away."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip() or not value.strip():
         raise InputError(f'--set {text}: expected KEY=VALUE, such as --set driver.time_gap="1.2 s".')
     key = key.strip()
-    return key, value.strip() if key == "title" else parse_value(value)
+    if key == "title":
+        return key, value.strip()
+    return key, None if value.strip() == "default" else parse_value(value)

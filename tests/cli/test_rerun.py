@@ -115,3 +115,11 @@ def test_notes_reach_python_without_being_printed(caplog, capsys):
         ("INFO", f"scenario: {ds.notes}")
     ]
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_setting_can_hand_a_stored_key_back_to_its_default():
+    from mesa_traffic.scenario.files import parse_setting
+    from mesa_traffic.scenario.load import load
+
+    finer = dict(map(parse_setting, ["road.cell_length=30 m", "time.step=default"]))
+    assert load(load("incident").toml, finer).time.step == pytest.approx(30 / 30, rel=1e-3)

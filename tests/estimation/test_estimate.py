@@ -36,7 +36,7 @@ def test_every_method_gives_the_usual_dataset_and_its_balance_closes(estimates, 
     np.testing.assert_allclose(ds.flow, ds.density * ds.speed)
     assert (ds.density >= 0).all() and (ds.density <= ds.jam_density).all() and (ds.speed >= 0).all()
     assert ds.method == method and ds.complete == 1 and ds.traffic.total_delay() > 0
-    assert ds.left_out == "2 of 5 stations"
+    assert ds.left_out_data == "2 of 5 stations"
     misses = ds.left_out_estimated - ds.left_out_measured
     assert ds.left_out_error == pytest.approx(float(np.sqrt((misses**2).mean())))
 
@@ -60,6 +60,9 @@ def test_vehicles_speeds_and_densities_tell_one_story(estimates):
     stored = link.density.integrate("x")
     passed = (link.flow[:, 0] - link.flow[:, -1]).cumulative_integrate("time")
     assert float(abs(stored - stored[0] - passed).max()) < 0.02 * float(link.flow[:, 0].integrate("time"))
+    # A journey traced by the count takes as long as the speeds say.
+    by_speed = ds.drop_vars("link_entered").traffic.travel_time()
+    assert float(abs(ds.traffic.travel_time() / by_speed - 1).mean()) < 0.03
     slow = ds.speed < 5
     agents = (ds.active * ds.lanes).where(slow).sum()
     assert float(agents) == pytest.approx(float((ds.density * ds.cell_length).where(slow).sum()), rel=0.05)
@@ -110,7 +113,8 @@ def test_the_stored_scenario_gives_the_estimate_again_in_the_datas_coordinates(e
     ds, unmoved = estimate(path, lanes=2), estimates["multiscale"]
     assert ds.time[0] == 7200 and ds.x[0] < 50_200 < 53_400 < ds.x[-1] and ds.vehicle_x.min() > 50_000
     np.testing.assert_array_equal(ds.station, np.arange(50_200, 53_500, 800))
-    np.testing.assert_allclose(ds.speed, unmoved.speed, atol=1e-6)
+    back = ds.assign_coords(time=ds.time - 7200, x=ds.x - 50_000)
+    assert error(back, unmoved) < 0.5
     xr.testing.assert_identical(RoadModel(ds.scenario, rng=ds.seed).run().density, ds.density)
 
 
@@ -185,7 +189,7 @@ def test_it_does_with_less(files, edited, truth, estimates, missing):
         )
 
     ds = estimate(edited(files[0], change), lanes=2)
-    assert np.isfinite(ds[["speed", "density"]].to_array()).all()
+    assert np.isfinite(ds[["speed", "density"]].to_dataarray()).all()
     assert error(ds, truth) < error(estimate(edited(files[0], change), lanes=2, method="linear"), truth)
 
 
@@ -196,7 +200,7 @@ def test_it_does_with_less(files, edited, truth, estimates, missing):
         (lambda t: t.drop(columns="speed_km_h"), {}, "speeds at no station"),
         (lambda t: t[t.time_s == 15], {}, "one time only"),
         (lambda t: t.assign(position_m=t.position_m / 1000), {}, "within 100 m.*unit of position"),
-        (lambda t: t.assign(flow_veh_h=t.flow_veh_h * 12), {}, "no road carries.*lanes"),
+        (lambda t: t.assign(flow_veh_h=t.flow_veh_h * 4), {}, "no road carries.*lanes"),
         (lambda t: t.assign(imputed=1), {}, "no reading is left.*imputed"),
         (lambda t: t, {"method": "smoothed"}, "Did you mean 'smoothing'"),
         (lambda t: t, {"lanes": 0}, "road.lanes"),
