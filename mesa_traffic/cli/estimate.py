@@ -121,7 +121,8 @@ def _findings(found: "Estimate", units: Units) -> list[Row]:
     assert measured is not None
     error = "not known: there are too few stations and probes to leave any out"
     if "left_out_error" in attrs:
-        error = f"{units.speed.format(attrs['left_out_error'])} (root mean square), leaving out {attrs['left_out_data']}"
+        error = units.speed.format(attrs["left_out_error"])
+        error += f" (root mean square), leaving out {attrs['left_out_data']}"
     stations, probes = len(measured.stations), len(set(measured.probes.vehicle.tolist()))
     probes *= attrs["method"] != "linear"
     used = f"{stations:,} station{'s' * (stations != 1)}" + f", {probes:,} probe{'s' * (probes != 1)}" * (

@@ -114,8 +114,8 @@ def estimated(
 
 def _check(data: Data, measured: Measured, method: str, notes: list[str]) -> None:
     name, timing = ", ".join(data.detectors), int(np.isfinite(measured.speed).any(axis=0).sum())
-    if data.use == "ends":
-        raise InputError('estimate, setting data.use: an estimate uses "all". For "ends", run the scenario.')
+    if data.use not in (None, "all"):
+        raise InputError('estimate, setting data.use: an estimate uses "all". For another, run the scenario.')
     if method == "linear" and data.probes:
         notes.append("Straight lines between the stations make no use of the probes.")
     if timing < 2 and (method == "linear" or not data.probes):

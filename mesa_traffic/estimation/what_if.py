@@ -16,7 +16,7 @@ from mesa_traffic.scenario.overrides import overridden, plain
 _ADVICE = """\
 # Calibrated by mesa-traffic estimate. For a what-if, run it as it is, add a [[closure]] or a [[section]],
 # and run it again. Places and times count from data.road_start and data.run_start.
-# With data.use = "ends", the outermost stations set the traffic at the ends, and the model does the rest.
+# With data.use = "what-if", the outermost stations set the traffic at the ends, and the model does the rest.
 # With "all", traffic is held to the measurements everywhere, which gives the estimate again.
 """
 _SEAL = "# Unedited if the lines above have this checksum: "
@@ -25,7 +25,9 @@ _SEAL = "# Unedited if the lines above have this checksum: "
 def write_what_if(estimate: Estimate, path: Path) -> Path:
     """Write to ``path``, or to the next numbered name if a file there has been edited or is not ours."""
     tables = plain(
-        overridden({"title": estimate.dataset.attrs["title"]}, estimate.keys | {"data.use": "ends"})
+        overridden(
+            {"title": f"What-if: {estimate.dataset.attrs['title']}"}, estimate.keys | {"data.use": "what-if"}
+        )
     )
     data, files = estimate.scenario.settings.data, set(map(str, data_files(estimate.scenario)))
     for key in tables["data"]:

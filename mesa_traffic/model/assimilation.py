@@ -25,9 +25,9 @@ _BLOCK_VALUES = 50_000
 
 
 def build_assimilating(scenario: Scenario, seed: int) -> tuple[Engine, Places]:
-    """The engine at time 0. Without vehicles there is nothing to pull, and the forecast is the result."""
+    """The engine at time 0. In a what-if, or with no vehicles to pull, the forecast is the result."""
     ahead = Feeding(scenario, Correction(scenario)).for_forecast()
-    if scenario.model == "lwr":
+    if scenario.model == "lwr" or scenario.settings.data.use == "what-if":
         return build(ahead, seed)
     correction = Correction(scenario, forecast(ahead, seed))
     engine, places = build(Feeding(scenario, correction).for_guided_run(), seed)

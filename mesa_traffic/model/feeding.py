@@ -35,7 +35,8 @@ class Feeding:
         self.every = max(_SAMPLE, self.measured.interval / 8)
         self.starts = np.arange(0, scenario.time.duration + self.every, self.every)
         self.times = self.starts if self.causal else self.starts + self.every / 2
-        self.bounds = [0, *_station_edges(scenario), len(scenario.mesh.lengths)]
+        inner = _station_edges(scenario) if scenario.settings.data.use == "all" else []
+        self.bounds = [0, *inner, len(scenario.mesh.lengths)]
 
     def for_forecast(self) -> Scenario:
         """Free traffic enters as counted, and a queue leaves at its measured speed. The model does the rest."""

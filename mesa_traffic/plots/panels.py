@@ -47,7 +47,13 @@ def draw_tracks(ax: Axes, tracks: Tracks, free_speed: float, units: Units) -> No
 def draw_activity(ax: Axes, ds: xr.Dataset, units: Units) -> None:
     """Where and when there were agents, on the whole road."""
     raster = rasterize(ds, "active", whole(ds), keep=np.fmax, shape=(900, 250))
-    raster = raster._replace(values=(raster.values > 0).astype(np.float32))
+    active = raster.values > 0
+    # Where cells are shorter than the gaps, those between two agents would show as holes.
+    gap = 1.5 / float(ds["equilibrium_density"][int(np.argmax(ds["equilibrium_flow"].values))])
+    if ds.attrs.get("unit_system") != "dimensionless":
+        for _ in range(min(int(gap / np.diff(raster.x_edges).mean()), active.shape[1])):
+            active[:, 1:] |= active[:, :-1].copy()
+    raster = raster._replace(values=active.astype(np.float32))
     style_axes(
         ax, title="Where vehicles were active", x=units.time.label("Time"), y=units.length.label("Position")
     )

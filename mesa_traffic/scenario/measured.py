@@ -106,7 +106,7 @@ def _settle_use(settings: Settings, measured: Measured, notes: list[str]) -> Non
     if data.use is None:
         data.use = "all" if able and measured.has_speeds_inside else "ends"
         if data.use == "all" and (settings.closure or settings.signal or settings.slow_vehicle):
-            notes.append('Traffic is held to what was measured. For a what-if, set data.use = "ends".')
+            notes.append('Traffic is held to what was measured. For a what-if, set data.use = "what-if".')
     if data.use == "ends":
         if not able and measured.has_speeds_inside:
             notes.append("With this model or scheme, only the outermost stations are used.")
@@ -114,10 +114,10 @@ def _settle_use(settings: Settings, measured: Measured, notes: list[str]) -> Non
     if not able:
         raise Problem(
             "data.use",
-            '"all" needs the model multiscale, complete or lwr, and the consistent scheme. Set it to "ends".',
+            f'"{data.use}" needs the model multiscale, complete or lwr, and the consistent scheme. Set it to "ends".',
         )
     if not np.isfinite(measured.speed).any() and not data.probes:
-        raise Problem("data.use", '"all" needs speeds, and the stations have none. Set it to "ends".')
+        raise Problem("data.use", f'"{data.use}" needs speeds, and the stations have none. Set it to "ends".')
     count = np.isfinite(measured.speed).sum() + len(measured.probes.time)
     within("measured speeds", count, KEY if data.detectors else "data.probes", "Select a part of them.")
     within("seconds of measurements", settings.time.duration, "time.duration", "Take a few days at a time.")

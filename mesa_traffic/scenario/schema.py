@@ -163,7 +163,7 @@ Files = Annotated[list[str], BeforeValidator(_paths)]
 class Data(Table):
     detectors: Files = []
     probes: Files = []
-    use: Literal["all", "ends"] | None = None
+    use: Literal["all", "what-if", "ends"] | None = None
     causal: Switch = False
     forecast_weight: Share = 0.5
     wave_speed: Limit = UNSET

@@ -41,7 +41,9 @@ def test_vehicles_that_data_added_count_and_do_not_derail_a_journey():
     ds = run(freeway("6 km", traffic=steady(900)), model="lwr")
     # For a while twice as many, at the same speed, and none of them came through the entry.
     factor = xr.where((ds.time > 20) & (ds.time <= 120), 2.0, 1.0)
-    ds = ds.drop_vars(["total_time", "total_distance", "total_delay"])  # as an interpolated estimate has none
+    ds = ds.drop_vars(
+        ["total_time", "total_distance", "total_delay", "link_entered", "link_exited"]
+    )  # as an interpolated estimate has none
     ds = moved(ds.assign(density=ds.density * factor, flow=ds.flow * factor, added=50 * (factor - 1)))
     np.testing.assert_allclose(ds.traffic.travel_time().dropna("departure"), 200, atol=1e-3)
     assert ds.traffic.vehicle_hours() == pytest.approx(50 * 700 / 3600)

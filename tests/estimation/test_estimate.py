@@ -211,3 +211,10 @@ def test_it_does_with_less(files, edited, truth, estimates, missing):
 def test_what_cannot_be_estimated_is_refused(files, edited, change, arguments, message):
     with pytest.raises(InputError, match=message):
         estimate(edited(files[0], change), **{"lanes": 2, **arguments})
+
+
+def test_a_what_if_without_a_change_has_about_the_delay_of_the_day(estimates, truth):
+    usual = run(estimates["multiscale"].scenario, **{"data.use": "what-if"})
+    day = truth.sel(x=slice(float(usual.x[0]), float(usual.x[-1])))
+    assert usual.traffic.total_delay() == pytest.approx(day.traffic.total_delay(), rel=0.15)
+    assert not usual.added.any()
