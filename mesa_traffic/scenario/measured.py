@@ -114,7 +114,7 @@ def _settle_use(settings: Settings, measured: Measured, notes: list[str]) -> Non
     if not able:
         raise Problem(
             "data.use",
-            f'"{data.use}" needs the model multiscale, complete or lwr, and the consistent scheme. Set it to "ends".',
+            f'"{data.use}" needs the consistent scheme, with multiscale, complete or lwr. Set it to "ends".',
         )
     if not np.isfinite(measured.speed).any() and not data.probes:
         raise Problem("data.use", f'"{data.use}" needs speeds, and the stations have none. Set it to "ends".')
