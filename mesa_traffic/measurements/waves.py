@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag, toeplitz
 from scipy.ndimage import map_coordinates
+from threadpoolctl import threadpool_limits
 
 Floats = NDArray[np.float64]
 
@@ -73,7 +74,9 @@ class WaveField:
         order = np.argsort(steps, kind="stable")
         starts = np.searchsorted(steps[order], np.arange(math.ceil(duration / self.step) + spare))
         batches = np.split(order, starts[1:])[:-1]
-        states = self._estimate(readings, values, batches)
+        # On matrices this small, threads only wait for each other, and for long if the machine is busy.
+        with threadpool_limits(1, "blas"):
+            states = self._estimate(readings, values, batches)
         split = len(TRAVELLING) * len(self.nodes)
         self.travelling = states[:, :split].reshape(len(states), len(TRAVELLING), -1).sum(axis=1)
         self.standing = states[:, split:].reshape(len(states), len(self.standing_patterns), -1).sum(axis=1)
