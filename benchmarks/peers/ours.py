@@ -14,9 +14,9 @@ def incident_keys(km: int) -> dict[str, str]:
     }
 
 
-def incident(km: int, hours: int = 1, model: str = "multiscale") -> Figures:
+def incident(km: int, hours: int = 1, model: str = "multiscale", runs: int = 1) -> Figures:
     times = {"time.duration": f"{hours} h", "time.record_every": f"{hours} h"}
-    return _timed("incident", {**incident_keys(km), **times, "model": model})
+    return _timed("incident", {**incident_keys(km), **times, "model": model}, runs)
 
 
 def congested(km: int) -> Figures:
@@ -44,18 +44,24 @@ def riemann(cells: int) -> Figures:
         "time": {"duration": steps * step, "step": step, "record_every": steps * step},
         "traffic": {"free_speed": 1, "jam_density": 1, "diagram": "greenshields", "initial_density": jump},
     }
-    return _timed(scenario, {})
+    from mesa_traffic import RoadModel
+
+    figures, engine = _timed(scenario, {}), RoadModel(scenario, rng=1)._engine
+    return figures | {"steps_alone": cpu_time(lambda: engine.advance(steps))}  # what PyClaw is timed for
 
 
-def _timed(scenario: Any, keys: dict[str, str]) -> Figures:
-    """The time of `run`, with its last record and its Dataset. A first run loads the compiled code."""
+def _timed(scenario: Any, keys: dict[str, str], runs: int = 1) -> Figures:
+    """The mean time of `run`, with its last record and its Dataset. A first run loads the compiled code."""
     from mesa_traffic import RoadModel
 
     RoadModel(scenario, rng=1, **keys).run()
-    model = RoadModel(scenario, rng=1, **keys)
-    cpu, ds = cpu_time(model.run), model.run()
+    cpu = 0.0
+    for _ in range(runs):
+        model = RoadModel(scenario, rng=1, **keys)
+        cpu += cpu_time(model.run)
+    ds = model.run()
     return {
-        "cpu": cpu,
+        "cpu": cpu / runs,
         "vehicles": float((ds.density * ds.cell_length)[-1].sum()),
         "agents": ds.vehicle_steps / model.steps,
         "updates": ds.vehicle_steps * model.config.timing.substeps,
