@@ -10,14 +10,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mesa_traffic.analysis import detectors, journeys, totals, waves
-from mesa_traffic.dataset.road import is_whole_road
+from mesa_traffic.dataset.road import cell_edges, is_whole_road
 from mesa_traffic.errors import InputError
 from mesa_traffic.plots.units import HOUR, UnitSystem
-from mesa_traffic.plots.window import cell_edges
+from mesa_traffic.plots.window import thinned, whole
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from mesa_traffic.plots.queues import Queues
 
 Quantity = float | str  # a number in SI units, or text with its unit
 
@@ -152,8 +154,8 @@ class Traffic:
                 raise InputError(f"fundamental_diagram({name}): give a whole number from 1 to {most}.")
 
         def summed(values: xr.DataArray) -> Any:
-            whole: Any = values.reset_coords(drop=True).broadcast_like(ds["density"]).transpose("time", "x")
-            return whole.coarsen(time=records, x=cells, boundary="trim").sum()
+            field: Any = values.reset_coords(drop=True).broadcast_like(ds["density"]).transpose("time", "x")
+            return field.coarsen(time=records, x=cells, boundary="trim").sum()
 
         held = ds["density"] * ds["cell_length"]
         area, time, distance = map(summed, (ds["cell_length"] * ds.get("lanes", 1), held, held * ds["speed"]))
@@ -192,7 +194,7 @@ class Traffic:
         self, units: str = "metric", *, against: Mapping[str, xr.Dataset] | None = None
     ) -> "Figure":
         """Queue length, vehicles waiting and travel time. ``against`` names other results to draw with them."""
-        from mesa_traffic.plots.queues import MOST_RUNS, Queues, queue_figure
+        from mesa_traffic.plots.queues import MOST_RUNS, queue_figure
 
         _check_units(units, "plot_queues")
         others = {} if against is None else against
@@ -201,17 +203,16 @@ class Traffic:
         if len(others) >= MOST_RUNS:
             raise InputError(f"plot_queues(against): give at most {MOST_RUNS - 1} results.")
         runs = [("this run", self), *((str(name), Traffic(ds)) for name, ds in others.items())]
-        curves = [
-            Queues(
-                name,
-                run._ds["time"].values,
-                run.queue_length().values,
-                totals.waiting(run._ds),
-                run.travel_time().values,
-            )
-            for name, run in runs
-        ]
-        return queue_figure(self._ds, curves, units)
+        return queue_figure(self._ds, [run._queues(name) for name, run in runs], units)  # noqa: SLF001
+
+    def _queues(self, name: str) -> "Queues":
+        """Journeys are traced from record to record, which is slow, so only through as many as can be seen."""
+        from mesa_traffic.plots.queues import MOST_DEPARTURES, Queues
+
+        ds = self._ds
+        trips = Traffic(ds.isel(time=thinned(whole(ds).records, MOST_DEPARTURES))).travel_time()
+        series = (ds["time"].values, totals.queue_lengths(ds), totals.waiting(ds))
+        return Queues(name, *series, trips["departure"].values, trips.values)
 
     @property
     def _dimensionless(self) -> bool:

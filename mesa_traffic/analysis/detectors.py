@@ -1,12 +1,12 @@
 """The virtual detectors' readings, in the layout that ``[data] detectors`` reads."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
+from mesa_traffic.dataset.destination import write_whole
 from mesa_traffic.errors import InputError
 
 
@@ -33,17 +33,8 @@ def detector_table(ds: xr.Dataset) -> pd.DataFrame:
 
 
 def write_csv(table: pd.DataFrame, target: str | os.PathLike[str]) -> Path:
-    """An earlier file stays until the new one is whole."""
     path = Path(os.path.expanduser(target))  # noqa: PTH111 (Path.expanduser raises on "~name.csv")
     if path.suffix.lower() != ".csv":
         raise InputError(f"Cannot write {path}: end the name in .csv.")
-    draft = path.with_name(f".{os.getpid()}.incomplete.csv")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(table.to_csv(index=False, float_format="%.12g", lineterminator="\n"), "utf-8")
-        return draft.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    write_whole(table.to_csv(index=False, float_format="%.12g", lineterminator="\n").encode(), path)
+    return path

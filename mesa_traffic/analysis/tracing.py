@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 
 from mesa_traffic.analysis.fields import record_blocks
-from mesa_traffic.dataset.road import free_speeds, is_whole_road
-from mesa_traffic.plots.window import cell_edges
+from mesa_traffic.dataset.road import cell_edges, free_speeds, is_whole_road
 
 SLACK = 1e-3  # of a full cell's vehicles: places in the count that are this close are one place
 

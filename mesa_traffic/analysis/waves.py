@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mesa_traffic.analysis.fields import record_blocks
-from mesa_traffic.dataset.road import free_speeds, is_whole_road
-from mesa_traffic.plots.window import cell_edges
+from mesa_traffic.dataset.road import cell_edges, free_speeds, is_whole_road
 
 MOST_VALUES = 2_000_000  # of the field, around its slowest moment
 FAINTEST = 0.1  # of the free speed and of the highest density: the least change that counts as a wave

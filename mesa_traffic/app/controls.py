@@ -192,7 +192,7 @@ class _Sliders:
                 high = max(high, 30 * driving.jam_spacing / speed)
             label, low = name.replace("_", " ").capitalize(), 0 if known.may_be_zero else value / 5
             yield self._slider(f"driver.{name}", "Drivers", label, value, known.kind, low=low, high=high)
-        if self.settings.model not in ("lwr", "arz") and driving.law.order == 2:
+        if self.settings.has_vehicles and driving.law.order == 2:
             noise = self.settings.driver.noise
             high = speed**2 / driving.jam_spacing / 100 if self.settings.dimensionless else 1.0
             yield self._slider("driver.noise", "Drivers", "Noise", noise, "acceleration", high=high)

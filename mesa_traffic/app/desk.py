@@ -103,11 +103,11 @@ def _is_named(config: Config) -> bool:
 
 def within_memory(scenario: Scenario) -> Scenario:
     """The same run, with records far enough apart to fit `RECORD_BYTES` even if the road fills with agents."""
-    time, has_agents = scenario.time, scenario.model not in ("lwr", "arz")
-    agents = has_agents * scenario.settings.road.length / scenario.driving.jam_spacing
+    time, settings = scenario.time, scenario.settings
+    agents = settings.has_vehicles * settings.road.length / scenario.driving.jam_spacing
     record = 20 * len(scenario.mesh.lengths) + 33 * agents + 4000
     sparser = math.ceil(time.duration / time.record_every * record / RECORD_BYTES)
     if sparser <= 1 or time.record_every >= time.duration:
         return scenario
-    every = from_si(time.record_every * sparser, "time", dimensionless=scenario.settings.dimensionless)
+    every = from_si(time.record_every * sparser, "time", dimensionless=settings.dimensionless)
     return load(scenario, {"time.record_every": every})

@@ -46,7 +46,7 @@ def clock(watch: Watch, time: float) -> str:
 
 
 def _delay(watch: Watch, record: dict[str, Any]) -> str:
-    delay = max(record["total_delay"], 0)  # the grid smears a front that enters an empty road slightly ahead
+    delay = max(record["total_delay"], 0)  # vehicles that enter an empty road are counted slightly ahead
     if watch.scenario.settings.dimensionless:
         return f"{delay:z,.2f}"
     return f"{delay / HOUR:z,.{2 if delay < 10 * HOUR else 1}f} veh·h"

@@ -12,7 +12,7 @@ from mesa_traffic.app.desk import Desk
 from mesa_traffic.app.watch import Watch
 from mesa_traffic.dataset.writing import save
 from mesa_traffic.errors import InputError, SimulationError
-from mesa_traffic.model import live
+from mesa_traffic.model import running
 from mesa_traffic.model.road_model import RoadModel
 
 SHORTEST_FRAME, LONGEST_FRAME = 1 / 30, 0.2  # seconds; a slower machine plays slower rather than in leaps
@@ -60,7 +60,7 @@ class Player:
             if whole_step:
                 self._shown = max(self._shown, road.clock + road.config.time.step)
             try:
-                live.advance(road, self._shown, patience=LONGEST_FRAME)
+                running.advance(road, self._shown, patience=LONGEST_FRAME)
             except SimulationError as error:
                 self._failure, self.problem, self.running = error, str(error), False
                 return
@@ -115,5 +115,5 @@ class Player:
     def toml(self) -> str:
         """A scenario that gives this run again, with its disturbances."""
         with self.watch.lock:
-            text = self.road.config.toml_with(live.actions_taken(self.road))
+            text = self.road.config.toml_with(running.actions_taken(self.road))
         return f"# To repeat the run: mesa-traffic run FILE --seed {self.desk.seed}\n{text}"

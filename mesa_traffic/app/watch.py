@@ -10,7 +10,7 @@ import xarray as xr
 from mesa_traffic.app.history import History
 from mesa_traffic.app.zoom import Zoom
 from mesa_traffic.errors import InputError
-from mesa_traffic.model import live
+from mesa_traffic.model import running
 from mesa_traffic.model.road_model import RoadModel
 from mesa_traffic.plots.landmarks import Landmarks
 from mesa_traffic.plots.units import Units, UnitSystem, units_for
@@ -40,7 +40,7 @@ class Watch:
 
     def update(self, model: RoadModel) -> None:
         with self.lock:
-            new = live.actions_taken(model)[len(self.actions) :]
+            new = running.actions_taken(model)[len(self.actions) :]
             if not new and self.now.get("time") == model.clock:
                 return
             if new:
@@ -48,10 +48,10 @@ class Watch:
                 self.landmarks = self._landmarks()
             if self._twin is not None:
                 for action in new:
-                    live.repeat(self._twin, action)
-                live.advance(self._twin, model.clock)
-                self.lwr = live.present(self._twin)
-            self.now = live.present(model)
+                    running.repeat(self._twin, action)
+                running.advance(self._twin, model.clock)
+                self.lwr = running.present(self._twin)
+            self.now = running.present(model)
             self.history.catch_up(model.datacollector.model_vars)
             self.zoom.follow(self.now, list(self.landmarks.places))
 
@@ -97,7 +97,7 @@ def _road(scenario: Scenario) -> xr.Dataset:
     mesh = scenario.mesh
     return xr.Dataset(
         {"cell_length": ("x", mesh.lengths), "lanes": ("x", mesh.lanes)},
-        {"x": mesh.edges[:-1] + mesh.lengths / 2, "time": [0.0, scenario.time.duration]},
+        {"x": mesh.centres, "time": [0.0, scenario.time.duration]},
         {"unit_system": "dimensionless" if scenario.settings.dimensionless else "SI"},
     )
 

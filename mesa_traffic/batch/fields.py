@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mesa_traffic.errors import InputError
+from mesa_traffic.model.assembling import on_data_axes
 from mesa_traffic.model.variables import FIGURES, VARIABLES
+from mesa_traffic.numerics.state import Floats
 from mesa_traffic.scenario.limits import SWEEP_LIMITS
 from mesa_traffic.scenario.problem import nearest
 from mesa_traffic.scenario.resolve import Scenario
-
-Floats = NDArray[np.float64]
 
 USUAL = ("density", "speed", "flow", "queue_length", "waiting")
 KNOWN = [
@@ -49,12 +49,10 @@ class FieldGrid:
     def include(self, scenario: Scenario) -> None:
         if not self.names:
             return
-        timing, mesh = scenario.timing, scenario.mesh
+        timing = scenario.timing
         steps = [*range(0, timing.steps, timing.stride), timing.steps]
-        own = {
-            "time": np.array([float(f"{step * scenario.time.step:.12g}") for step in steps]),
-            "x": mesh.edges[:-1] + mesh.lengths / 2,
-        }
+        times = np.array([scenario.clock(step) for step in steps])
+        own = on_data_axes(scenario, {"time": times, "x": scenario.mesh.centres})
         for dim, known in self.coordinates.items():
             new = own[dim]
             if known.size:

@@ -22,7 +22,6 @@ import numpy as np
 
 from mesa_traffic import __version__
 from mesa_traffic.errors import InputError
-from mesa_traffic.scenario.load import data_files
 from mesa_traffic.scenario.resolve import Scenario
 
 _SIMULATOR = ("physics", "numerics", "model")
@@ -45,7 +44,7 @@ class Packer:
         return self._digest.hexdigest()
 
     def pack(self, scenario: Scenario) -> bytes:
-        for path in data_files(scenario):
+        for path in scenario.settings.data.files:
             if path not in self._files and path.is_file():
                 self._files.add(path)
                 with path.open("rb") as file:

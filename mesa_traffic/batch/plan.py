@@ -62,7 +62,7 @@ class Plan:
                 self.title, self.dimensionless = scenario.title, scenario.settings.dimensionless
             if scenario.settings.dimensionless != self.dimensionless:
                 raise InputError("units cannot be varied: a result has one system of units. Make two sweeps.")
-            noisy |= scenario.settings.driver.noise > 0 and scenario.model not in ("lwr", "arz")
+            noisy |= scenario.settings.driver.noise > 0 and scenario.settings.has_vehicles
             self.notes = list(dict.fromkeys([*self.notes, *scenario.notes]))[:_MOST_NOTES]
             self.solvers.add(scenario.solver)
             self.fields.include(scenario)

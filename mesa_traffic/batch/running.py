@@ -11,8 +11,8 @@ from mesa_traffic.batch.journal import Journal, journals_of
 from mesa_traffic.batch.plan import Plan, counted
 from mesa_traffic.dataset.destination import Destination
 from mesa_traffic.errors import InputError, SimulationError
+from mesa_traffic.model.notices import compiling_notice
 from mesa_traffic.model.seeds import chosen_seed
-from mesa_traffic.numerics.compiling import is_cold
 from mesa_traffic.scenario.limits import SWEEP_LIMITS
 
 
@@ -89,8 +89,8 @@ def _simulate(plan: Plan, runs: list[int], journal: Journal, workers: Workers, d
     from mesa_traffic.batch.cluster import connected
     from mesa_traffic.batch.dispatch import Dispatcher
 
-    if workers.scheduler is None and any(map(is_cold, plan.solvers)):
-        display.note("Compiling the simulator. Later runs skip this.")
+    if workers.scheduler is None and (notice := compiling_notice(plan.solvers)):
+        display.note(notice)
     done = plan.runs - len(runs)
     with (
         display.bar("Simulating", plan.runs) as show,

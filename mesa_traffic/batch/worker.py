@@ -35,8 +35,8 @@ def simulate(version: str, request: bytes) -> bytes:
     if version != __version__:
         raise SimulationError(f"a worker has mesa-traffic {__version__}")
     # Outside the runs, since a worker that lacks a library is no fault of theirs.
-    from mesa_traffic.model.recording import final_figures
     from mesa_traffic.model.road_model import RoadModel
+    from mesa_traffic.model.running import final_figures, silence
 
     jobs, names = pickle.loads(request)
     outcomes = []
@@ -44,7 +44,7 @@ def simulate(version: str, request: bytes) -> bytes:
         start = time.perf_counter()
         try:
             model = RoadModel(pickle.loads(zlib.decompress(job.scenario)), rng=job.seed)
-            model._warned = True  # a worker's warnings reach nobody: the figure out_of_bounds says it
+            silence(model)  # a worker's warnings reach nobody
             fields = _fields(model, names) if names else b""
             outcome = Outcome(job.run, final_figures(model), fields)
         except Exception as error:
@@ -56,7 +56,7 @@ def simulate(version: str, request: bytes) -> bytes:
 
 
 def _fields(model: "RoadModel", names: tuple[str, ...]) -> bytes:
-    from mesa_traffic.model.recording import stream
+    from mesa_traffic.model.running import stream
 
     arrays: dict[str, Any] = {}
     growing: dict[str, list[Any]] = {name: [] for name in ("time", *names) if "time" in VARIABLES[name].dims}

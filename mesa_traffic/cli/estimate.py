@@ -116,6 +116,8 @@ def _estimate_to_files(given: dict[str, Any], method: str, target: Path, system:
 
 
 def _findings(found: "Estimate", units: Units) -> list[Row]:
+    from mesa_traffic.scenario.congestion import jam_wave_speed
+
     attrs, scenario = found.dataset.attrs, found.scenario
     diagram, measured = scenario.driving.diagram, scenario.measured
     assert measured is not None
@@ -124,11 +126,10 @@ def _findings(found: "Estimate", units: Units) -> list[Row]:
         error = units.speed.format(attrs["left_out_error"])
         error += f" (root mean square), leaving out {attrs['left_out_data']}"
     stations, probes = len(measured.stations), len(set(measured.probes.vehicle.tolist()))
-    probes *= attrs["method"] != "linear"
-    used = f"{stations:,} station{'s' * (stations != 1)}" + f", {probes:,} probe{'s' * (probes != 1)}" * (
-        probes > 0
-    )
+    used = f"{stations:,} station{'s' * (stations != 1)}"
+    if probes and attrs["method"] != "linear":
+        used += f", {probes:,} probe{'s' * (probes != 1)}"
     capacity = units.flow.format(diagram.capacity * scenario.settings.traffic.jam_density)
-    waves = units.speed.format(diagram.capacity / (1 - diagram.critical_density))
+    waves = units.speed.format(jam_wave_speed(diagram))
     fitted = f"free speed {units.speed.format(scenario.driving.free_speed)}, {capacity} a lane, waves {waves}"
     return [("Speed error", error), ("Data", used), ("Diagram", fitted)]

@@ -16,12 +16,10 @@ def remark(text: str) -> None:
 
 def announce_compiling(*solvers: str) -> None:
     """Explain the wait, if there will be one."""
-    from mesa_traffic.numerics.compiling import cache_folder, is_cold
+    from mesa_traffic.model.notices import compiling_notice
 
-    if cache_folder() is None:
-        remark("Compiling the simulator. To skip this next time, name a writable folder in NUMBA_CACHE_DIR.")
-    elif any(map(is_cold, solvers)):
-        remark("Compiling the simulator. Later runs skip this.")
+    if notice := compiling_notice(solvers):
+        remark(notice)
 
 
 def one_line(text: str) -> str:

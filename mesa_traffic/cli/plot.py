@@ -70,8 +70,8 @@ def _animate(result: Path, units: UnitSystem, picture: Path, most_frames: int | 
     if picture.suffix.lower() != ".gif":
         raise InputError(f"Cannot write {picture}: end an animation's name in .gif.")
 
+    from mesa_traffic.dataset.destination import write_whole
     from mesa_traffic.plots.animation import Animation, as_gif
-    from mesa_traffic.plots.saving import write_whole
 
     with _opened(result, run_for="--animate") as ds:
         animation, frames = Animation(ds, units, most_frames), []

@@ -36,10 +36,6 @@ def stored_run(result: str, overrides: dict[str, Any]) -> tuple["Scenario", int]
                 f"{result} is a sweep, not one run. Make any of its runs again in Python: "
                 'RoadModel(ds.scenario, rng=SEED, **{"KEY": VALUE}), with the seed and varied values of that run.'
             )
-        if (method := ds.attrs.get("method")) not in (None, "multiscale", "lwr"):
-            raise InputError(
-                f"{result} is an estimate by {method}, not a simulation. Use 'mesa-traffic estimate'."
-            )
         tables, seed, version = stored_scenario(ds), ds.attrs.get("seed"), ds.attrs["mesa_traffic_version"]
     if not tables or not isinstance(seed, numbers.Integral):
         raise InputError(f"{result} holds no scenario and seed. Name a result that 'mesa-traffic run' wrote.")

@@ -42,7 +42,7 @@ def run(
         config = load(scenario, overrides)
     for note in config.notes:
         remark(f"Note: {note}")
-    result = _simulate_to_file(config, seed, output or options.default_output(scenario))
+    result = _simulate_to_file(config, seed, output or _default_output(scenario, config))
 
     from mesa_traffic.dataset.reading import open_result
 
@@ -52,6 +52,14 @@ def run(
     if config.settings.detector:
         files["Detectors"] = lambda: _write_detectors(config, result)
     print_with_files(config.title, rows, files)
+
+
+def _default_output(scenario: str, config: "Scenario") -> Path:
+    """Never an estimate, which has the name of its what-if scenario and lies beside it."""
+    target = options.default_output(scenario)
+    if config.measured and target.with_suffix(".toml").resolve() == Path(scenario).resolve():
+        return target.with_stem(f"{target.stem}-run")
+    return target
 
 
 def _write_detectors(config: "Scenario", result: Path) -> Path:
@@ -83,8 +91,8 @@ def _simulate_to_file(config: "Scenario", seed: int | None, target: Path) -> Pat
 
 
 def _simulate(config: "Scenario", seed: int | None, writer: "ResultWriter") -> None:
-    from mesa_traffic.model.recording import stream
     from mesa_traffic.model.road_model import RoadModel
+    from mesa_traffic.model.running import stream
 
     announce_compiling(config.solver)
     with progress_bar("Simulating", config.time.duration) as show:

@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from mesa_traffic.errors import InputError, SimulationError
@@ -21,6 +22,20 @@ def check_name(path: Path) -> None:
             f"{path.absolute()}: netCDF cannot use a name with a backslash, or one that is not valid Unicode. "
             "Choose another name or folder."
         )
+
+
+def write_whole(content: bytes, path: Path) -> None:
+    """For a picture or a table. An earlier file stays until the new one is whole."""
+    draft = path.with_name(f".{os.getpid()}.incomplete{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 class Destination:

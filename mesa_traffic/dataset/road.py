@@ -45,6 +45,11 @@ def is_whole_road(ds: xr.Dataset) -> bool:
     return not float(ds["cell_length"].sum()) < length * (1 - 1e-9)
 
 
+def cell_edges(ds: xr.Dataset, cells: slice = slice(None)) -> np.ndarray:
+    x, half = ds["x"].values[cells], ds["cell_length"].values[cells] / 2
+    return np.append(x - half, x[-1] + half[-1])
+
+
 def free_speeds(ds: xr.Dataset) -> np.ndarray:
     """In each cell, the speed on an empty road."""
     known = ds["free_speed"].values if "free_speed" in ds else ds.attrs.get("free_speed")

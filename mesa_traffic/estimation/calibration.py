@@ -15,12 +15,14 @@ from scipy.interpolate import CubicSpline
 
 from mesa_traffic.estimation.diagram import DiagramFit, Triangle
 from mesa_traffic.estimation.replay import replayed
-from mesa_traffic.estimation.trials import trial
+from mesa_traffic.estimation.trials import during_run, trial
 from mesa_traffic.model.assimilation import forecast
-from mesa_traffic.model.correction import CONGESTED_BELOW, Correction, Forecast
+from mesa_traffic.model.correction import Correction, Forecast
 from mesa_traffic.model.feeding import Feeding
+from mesa_traffic.scenario.congestion import CONGESTED_BELOW
 from mesa_traffic.scenario.measured import Measured
 from mesa_traffic.scenario.resolve import Scenario
+from mesa_traffic.scenario.timing import steps_in
 
 Keys = dict[str, Any]  # of a scenario, dotted
 ACCELERATION = 2.5  # m/s^2: the drivers of a mean over lanes respond more briskly than any one driver
@@ -44,9 +46,9 @@ def keys_of(triangle: Triangle, acceleration: float = ACCELERATION) -> Keys:
 def calibrated(load: Callable[[Keys], Scenario], *, with_vehicles: bool, notes: list[str]) -> Keys:
     """The keys that fit the measurements of the scenario that ``load`` makes from any such keys."""
     whole = load(keys_of(Triangle()))
-    measured, lanes, duration = whole.measured, whole.settings.road.lanes, whole.time.duration
-    assert measured is not None
-    fit = DiagramFit(measured, lanes, notes)
+    measured, lanes, duration = during_run(whole), whole.settings.road.lanes, whole.time.duration
+    assert whole.measured is not None
+    fit = DiagramFit(whole.measured, lanes, notes)
     slow, waves = CONGESTED_BELOW * fit.free_speed, Triangle().wave_speed
     trials = _Trials(load, *_busiest(measured, duration, slow, _LONGEST), slow)
     keys = keys_of(fit.triangle(waves))
@@ -124,8 +126,12 @@ class _Trials:
         return math.exp(logs[cost.argmin()])
 
     def _scenario(self, keys: Keys) -> Scenario:
+        """Shortened after loading, which checks the run against all the data and not against this part."""
         assert self.trial is not None
-        return replace(self.load(keys | {"time.duration": f"{self.duration} s"}), measured=self.trial.kept)
+        scenario = self.load(keys)
+        scenario.time.duration = self.duration
+        timing = replace(scenario.timing, steps=steps_in(self.duration, scenario.time.step))
+        return replace(scenario, timing=timing, measured=self.trial.kept)
 
 
 def _busiest(measured: Measured, duration: float, slow: float, longest: float) -> tuple[Measured, float]:
@@ -138,14 +144,4 @@ def _busiest(measured: Measured, duration: float, slow: float, longest: float) -
     )
     starts = np.linspace(0, duration - longest, 200)
     start = starts[(times.searchsorted(starts + longest) - times.searchsorted(starts)).argmax()]
-    rows = abs(measured.time - start - longest / 2) < longest / 2
-    fixes = fixes.where(abs(fixes.time - start - longest / 2) < longest / 2)
-    part = Measured(
-        measured.stations,
-        measured.time[rows],
-        measured.interval,
-        measured.flow[rows],
-        measured.speed[rows],
-        fixes,
-    )
-    return part.seen_from(0, start), longest
+    return measured.between(start, start + longest).seen_from(0, start), longest

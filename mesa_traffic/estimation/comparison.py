@@ -1,17 +1,20 @@
 """The usual Dataset from a method that uses no traffic model."""
 
 import numpy as np
+import tomli_w
 import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 
 from mesa_traffic.estimation.interpolation import Fields, linear, smoothing
-from mesa_traffic.estimation.trials import trial
+from mesa_traffic.estimation.trials import during_run, trial
 from mesa_traffic.model.assembling import assembled
 from mesa_traffic.model.correction import Forecast, wave_speed
 from mesa_traffic.scenario.measured import Measured
+from mesa_traffic.scenario.overrides import overridden
 from mesa_traffic.scenario.resolve import Scenario
 
 COMPARISONS = ("smoothing", "linear")
+_SCALES = (0.6, 1.0, 1.7, 3.0)  # of the smoothing kernel
 _NO_VEHICLES = {"id": np.int64, "time": float, "x": float, "speed": float, "age": float, "is_leader": bool}
 
 
@@ -25,19 +28,19 @@ class Comparison:
         self.times: np.ndarray = time.record_every * np.arange(
             max(round(time.duration / time.record_every), 1) + 1
         )
-        self.x, self.scale = mesh.edges[:-1] + mesh.lengths / 2, 1.0
-        if method == "smoothing" and not self.causal and (test := trial(self.measured)) and not test.span:
-            errors = {}
-            for self.scale in (0.6, 1.0, 1.7, 3.0):
-                errors[self.scale] = test.error(self.field(test.kept))
-            self.scale = min(errors, key=errors.__getitem__)
+        self.x, self.scale = mesh.centres, 1.0
+        test = trial(during_run(scenario)) if method == "smoothing" and not self.causal else None
+        if test and not test.span:  # probes were left out
+            self.scale = min(_SCALES, key=lambda scale: test.error(self.field(test.kept, scale)))
 
-    def field(self, measured: Measured) -> Forecast:
-        return Forecast(self._fields(measured).speed, self.times[1], self.x, causal=False)
+    def field(self, measured: Measured, scale: float | None = None) -> Forecast:
+        return Forecast(
+            self._fields(measured, scale or self.scale).speed, self.times[1], self.x, causal=False
+        )
 
     def dataset(self) -> xr.Dataset:
         """Density is flow over speed. Nothing conserves vehicles, so ``added`` is what closes the balance."""
-        scenario, (speed, flow) = self.scenario, self._fields(self.measured)
+        scenario, (speed, flow) = self.scenario, self._fields(self.measured, self.scale)
         jam, lengths = scenario.mesh.lanes * scenario.settings.traffic.jam_density, scenario.mesh.lengths
         density = np.minimum(flow / np.maximum(speed, 1e-9), jam)
         density = np.where(
@@ -58,14 +61,15 @@ class Comparison:
             **{f"vehicle_{name}": np.zeros(0, kind) for name, kind in _NO_VEHICLES.items()},
         }
         progress = {"vehicle_steps": 0, "guard_count": 0, "complete": 1}
-        return assembled(scenario, values, 0, [], progress).assign_attrs(model=self.method)
+        stored = tomli_w.dumps(overridden(scenario.tables(), {"data.use": self.method}))
+        return assembled(scenario, values, 0, [], progress).assign_attrs(model=self.method, scenario=stored)
 
-    def _fields(self, measured: Measured) -> Fields:
+    def _fields(self, measured: Measured, scale: float) -> Fields:
         if self.method == "linear":
             fields = linear(measured, self.times, self.x, causal=self.causal)
         else:
             waves = wave_speed(self.scenario)
             fields = smoothing(
-                measured, self.times, self.x, causal=self.causal, wave_speed=waves, scale=self.scale
+                measured, self.times, self.x, causal=self.causal, wave_speed=waves, scale=scale
             )
         return fields._replace(speed=np.nan_to_num(fields.speed, nan=self.scenario.driving.free_speed))

@@ -7,8 +7,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.stats import siegelslopes
 
 from mesa_traffic.errors import InputError
-from mesa_traffic.model.correction import CONGESTED_BELOW
 from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.congestion import CONGESTED_BELOW
 from mesa_traffic.scenario.measured import Measured
 
 _FREEWAY = 22.0  # m/s: lower top speeds count as free only where they form a plateau

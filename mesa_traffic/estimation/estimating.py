@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from mesa_traffic.estimation.calibration import Keys, calibrated, keys_of
 from mesa_traffic.estimation.comparison import COMPARISONS, Comparison
 from mesa_traffic.estimation.diagram import Triangle
 from mesa_traffic.estimation.framing import framing
-from mesa_traffic.estimation.trials import Field, trial
+from mesa_traffic.estimation.trials import Field, during_run, trial
 from mesa_traffic.model.assembling import described
 from mesa_traffic.model.assimilation import build_assimilating, speeds_of
 from mesa_traffic.model.road_model import RoadModel
 from mesa_traffic.scenario.load import Source
 from mesa_traffic.scenario.measured import Measured
+from mesa_traffic.scenario.overrides import overridden
 from mesa_traffic.scenario.problem import nearest
 from mesa_traffic.scenario.resolve import Scenario
 from mesa_traffic.scenario.schema import Data
@@ -32,7 +34,7 @@ _SEED = 0  # drivers have no noise unless a setting gives them some, and then to
 class Estimate(NamedTuple):
     dataset: xr.Dataset
     scenario: Scenario
-    keys: Keys  # that make the scenario, without its defaults
+    tables: dict[str, Any]  # that make the scenario, without its defaults
 
 
 def estimate(
@@ -70,14 +72,13 @@ def estimated(
         raise InputError(f"estimate: unknown method {method!r}. {nearest(str(method), METHODS)}")
     report("reading")
     notes: list[str] = []
-    written = Source("estimate", "", {})
-    data, measured = written.measurements(given, notes)
+    data, measured = Source("estimate", "", {}).measurements(given, notes)
     _check(data, measured, method, notes)
     keys = {"model": "lwr" if method == "lwr" else "multiscale", "data.use": "all"}
     keys |= framing(measured, causal=data.causal)
 
     def load(fitted: Keys) -> Scenario:
-        return written.load(keys | {key: value for key, value in fitted.items() if value} | dict(given))
+        return Source("estimate", "", keys | fitted).load(given)
 
     report("calibrating")
     if data.causal:
@@ -88,11 +89,10 @@ def estimated(
     else:
         fitted = calibrated(load, with_vehicles=method == "multiscale", notes=notes)
     scenario = load(fitted)
-    assert scenario.measured is not None
     comparison = Comparison(scenario, method) if method in COMPARISONS else None
 
     report("leaving out")
-    test, results, figures = trial(scenario.measured, with_probes=method != "linear"), {}, {}
+    test, results, figures = trial(during_run(scenario), with_probes=method != "linear"), {}, {}
     if test:
         without = replace(scenario, measured=test.kept)
         field: Field = (
@@ -108,8 +108,8 @@ def estimated(
     notes += [note for note in scenario.notes if note not in notes]
     ds = ds.assign(described(scenario, results)).assign_attrs(figures, method=method, notes="\n".join(notes))
     if not scenario.title:
-        ds.attrs["title"] = f"Traffic estimated from {os.path.basename(data.detectors[0])}"  # noqa: PTH119
-    return Estimate(ds, scenario, keys | fitted | dict(given))
+        ds.attrs["title"] = f"Traffic estimated from {Path(data.detectors[0]).name}"
+    return Estimate(ds, scenario, overridden(keys | fitted, given))
 
 
 def _check(data: Data, measured: Measured, method: str, notes: list[str]) -> None:

@@ -15,14 +15,14 @@ from scipy.optimize import minimize
 
 from mesa_traffic.estimation.diagram import Triangle
 from mesa_traffic.model.build import build
-from mesa_traffic.model.correction import CONGESTED_BELOW
 from mesa_traffic.model.readings import detector_readings
 from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.congestion import CONGESTED_BELOW
 from mesa_traffic.scenario.ends import Ends
 from mesa_traffic.scenario.initial import Initial
 from mesa_traffic.scenario.load import load
 from mesa_traffic.scenario.measured import Measured
-from mesa_traffic.scenario.measured_ends import bridged_stations, held
+from mesa_traffic.scenario.measured_ends import bridged_stations, held_around
 
 _MATCHES_BELOW = 0.2
 _COUNT_SCALE = 30  # vehicles a lane: a miscount that weighs as much as an error of one free speed
@@ -106,7 +106,7 @@ class _Misfit:
         )
         scenario = replace(
             scenario,
-            ends=Ends(held(self.time, demand), held(self.time, outside)),
+            ends=Ends(held_around(self.time, demand), held_around(self.time, outside)),
             initial=Initial(np.interp(scenario.mesh.edges[1:], self.x, at_start.clip(0, 1))),
         )
         engine, _ = build(scenario, 0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mesa_traffic.numerics.state import Floats
 from mesa_traffic.scenario.measured import Measured
+from mesa_traffic.scenario.resolve import Scenario
 
 Field = Callable[[Floats, Floats], Floats]  # speed at times and positions
 
@@ -36,6 +37,13 @@ class Trial(NamedTuple):
         """About how many independent readings of congestion were left out."""
         slow = self.speed < below
         return len(np.unique(np.c_[self.time[slow] // _MEMORY, self.position[slow] // 1000], axis=0))
+
+
+def during_run(scenario: Scenario) -> Measured:
+    """A setting may make the run shorter than the data, and it cannot be judged by the rest."""
+    assert scenario.measured is not None
+    reach = max(scenario.measured.interval / 2, scenario.time.step)
+    return scenario.measured.between(-reach, scenario.time.duration + reach)
 
 
 def trial(measured: Measured, *, with_probes: bool = True) -> Trial | None:

@@ -10,28 +10,25 @@ import tomli_w
 
 from mesa_traffic.errors import InputError
 from mesa_traffic.estimation.estimating import Estimate
-from mesa_traffic.scenario.load import data_files
 from mesa_traffic.scenario.overrides import overridden, plain
+from mesa_traffic.scenario.schema import FILE_KEYS
 
 _ADVICE = """\
 # Calibrated by mesa-traffic estimate. For a what-if, run it as it is, add a [[closure]] or a [[section]],
 # and run it again. Places and times count from data.road_start and data.run_start.
 # With data.use = "what-if", the outermost stations set the traffic at the ends, and the model does the rest.
-# With "all", traffic is held to the measurements everywhere, which gives the estimate again.
+# With "all", traffic is held to the measurements everywhere, as in an estimate by a model.
 """
 _SEAL = "# Unedited if the lines above have this checksum: "
 
 
 def write_what_if(estimate: Estimate, path: Path) -> Path:
     """Write to ``path``, or to the next numbered name if a file there has been edited or is not ours."""
-    tables = plain(
-        overridden(
-            {"title": f"What-if: {estimate.dataset.attrs['title']}"}, estimate.keys | {"data.use": "what-if"}
-        )
-    )
-    data, files = estimate.scenario.settings.data, set(map(str, data_files(estimate.scenario)))
-    for key in tables["data"]:
-        if isinstance(names := getattr(data, key), list) and files.issuperset(names):
+    titled = {"title": f"What-if: {estimate.dataset.attrs['title']}"} | estimate.tables
+    tables = plain(overridden(titled, {"data.use": "what-if"}))
+    data = estimate.scenario.settings.data
+    for key in FILE_KEYS:
+        if names := getattr(data, key):
             near = [_relative(name, path.parent) for name in names]
             tables["data"][key] = near[0] if len(near) == 1 else near
     text = f"{_ADVICE}\n{tomli_w.dumps(tables)}\n"

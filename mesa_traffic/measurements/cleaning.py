@@ -1,11 +1,15 @@
 """Rules that detectors and probes share: options that fit, rows that can be placed, values that can be."""
 
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from mesa_traffic.errors import InputError
+from mesa_traffic.measurements.formats.plain import DETECTOR_COLUMNS
+from mesa_traffic.measurements.headers import QUANTITIES
+from mesa_traffic.measurements.options import ReadOptions
 
 PROBE_PREFIX = "probe_"
 
@@ -13,7 +17,16 @@ PROBE_PREFIX = "probe_"
 _LIMITS = {"speed": (70.0, "250 km/h"), "flow": (8.0, "28,800 veh/h")}
 
 
-def check_keys(option: str, given: Mapping[str, str], known: Collection[str]) -> None:
+def for_one_file(options: ReadOptions, own: Callable[[Mapping[str, str]], dict[str, str]]) -> ReadOptions:
+    """The checked options, with those keys of each table that ``own`` picks."""
+    _check_keys("columns", options.columns, (*DETECTOR_COLUMNS, "vehicle"))
+    _check_keys("units", options.units, QUANTITIES)
+    return replace(
+        options, columns=own(options.columns), units=own(options.units), select=own(options.select)
+    )
+
+
+def _check_keys(option: str, given: Mapping[str, str], known: Collection[str]) -> None:
     for name in given:
         if name.removeprefix(PROBE_PREFIX) not in known:
             close = difflib.get_close_matches(name.lower(), known, n=1)

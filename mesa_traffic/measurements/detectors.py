@@ -8,8 +8,6 @@ import pandas as pd
 
 from mesa_traffic.errors import InputError
 from mesa_traffic.measurements import axes, cleaning, formats, stamps, stations
-from mesa_traffic.measurements.formats.plain import DETECTOR_COLUMNS
-from mesa_traffic.measurements.headers import QUANTITIES
 from mesa_traffic.measurements.options import Direction, ReadOptions
 from mesa_traffic.measurements.readings import Readings
 from mesa_traffic.measurements.source import Source
@@ -78,11 +76,7 @@ def _for_detectors(options: ReadOptions) -> ReadOptions:
     def own(given: Mapping[str, str]) -> dict[str, str]:
         return {k: v for k, v in given.items() if k != "vehicle" and not k.startswith(cleaning.PROBE_PREFIX)}
 
-    cleaning.check_keys("columns", options.columns, (*DETECTOR_COLUMNS, "vehicle"))
-    cleaning.check_keys("units", options.units, QUANTITIES)
-    return replace(
-        options, columns=own(options.columns), units=own(options.units), select=own(options.select)
-    )
+    return cleaning.for_one_file(options, own)
 
 
 def _joined(parts: list[Readings], name: str) -> Readings:

@@ -1,7 +1,6 @@
 """Tracks of single vehicles."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,6 @@ import pandas as pd
 
 from mesa_traffic.errors import InputError
 from mesa_traffic.measurements import axes, cleaning, formats, stamps
-from mesa_traffic.measurements.formats.plain import DETECTOR_COLUMNS
-from mesa_traffic.measurements.headers import QUANTITIES
 from mesa_traffic.measurements.options import Direction, ReadOptions
 from mesa_traffic.measurements.readings import Readings
 from mesa_traffic.measurements.source import Source
@@ -83,11 +80,7 @@ def _for_probes(options: ReadOptions, shared: bool) -> ReadOptions:
             general = {k: v for k, v in general.items() if k in ("vehicle", "edge")}
         return general | {k.removeprefix(prefix): v for k, v in given.items() if k.startswith(prefix)}
 
-    cleaning.check_keys("columns", options.columns, (*DETECTOR_COLUMNS, "vehicle"))
-    cleaning.check_keys("units", options.units, QUANTITIES)
-    return replace(
-        options, columns=own(options.columns), units=own(options.units), select=own(options.select)
-    )
+    return cleaning.for_one_file(options, own)
 
 
 def _one_fix_at_a_time(rows: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:

@@ -31,7 +31,9 @@ CAUSAL_STANDING = (Pattern(3.5, 400, 800), STANDING[1])
 _THINNING = 4  # travelling nodes to each standing one
 
 
-class Readings(NamedTuple):
+class Samples(NamedTuple):
+    """When, where and how well the field was read."""
+
     time: Floats
     position: Floats
     span: Floats  # the time, centred on ``time``, over which a value is the mean
@@ -49,7 +51,7 @@ class WaveField:
 
     def __init__(
         self,
-        readings: Readings,
+        readings: Samples,
         values: Floats,
         *,
         length: float,
@@ -100,7 +102,7 @@ class WaveField:
         )
         return travelling + standing
 
-    def _estimate(self, readings: Readings, values: Floats, batches: list[NDArray[np.intp]]) -> Floats:
+    def _estimate(self, readings: Samples, values: Floats, batches: list[NDArray[np.intp]]) -> Floats:
         prior = self._covariance()
         transition = self._moved(np.eye(len(prior)))
         renewal = prior - transition @ prior @ transition.T
@@ -165,7 +167,7 @@ class WaveField:
             np.multiply(states[first:last], math.exp(-self.step / pattern.life), out=moved[first:last])
         return moved
 
-    def _seen(self, readings: Readings, batch: NDArray[np.intp], step: int) -> Floats:
+    def _seen(self, readings: Samples, batch: NDArray[np.intp], step: int) -> Floats:
         """The weight of each state in each reading: the mean over the waves that passed during its span."""
         position = readings.position[batch, None]
         middle = position + self.wave_speed * (readings.time[batch, None] - self.start - step * self.step)

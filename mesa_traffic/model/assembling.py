@@ -25,7 +25,7 @@ _POSITIONS = (
     "vehicle_x",
     "left_out_x",
 )
-_TIMES = ("time", "vehicle_time", "detector_time", "left_out_time")
+_TIMES = ("time", "vehicle_time", "detector_time", "left_out_time", "longest_queue_time", "clearing_time")
 
 
 def assembled(
@@ -55,12 +55,7 @@ def assembled(
 
 def described(scenario: Scenario, values: dict[str, Any]) -> dict[str, tuple]:
     """Variables as xarray takes them, in the order of the list of all, and on the axes of the measured data."""
-    physical, data = not scenario.settings.dimensionless, scenario.settings.data
-    shifts = dict.fromkeys(_POSITIONS, data.road_start) | dict.fromkeys(_TIMES, data.run_start)
-    if scenario.measured:
-        values = values | {
-            name: values[name] + shift for name, shift in shifts.items() if shift and name in values
-        }
+    physical, values = not scenario.settings.dimensionless, on_data_axes(scenario, values)
     return {
         name: (
             known.dims,
@@ -70,6 +65,15 @@ def described(scenario: Scenario, values: dict[str, Any]) -> dict[str, tuple]:
         for name, known in VARIABLES.items()
         if name in values
     }
+
+
+def on_data_axes(scenario: Scenario, values: dict[str, Any]) -> dict[str, Any]:
+    """The same values, with places and times as the measured data have them, if there are any."""
+    if not scenario.measured:
+        return values
+    data = scenario.settings.data
+    shifts = dict.fromkeys(_POSITIONS, data.road_start) | dict.fromkeys(_TIMES, data.run_start)
+    return values | {name: values[name] + shift for name, shift in shifts.items() if shift and name in values}
 
 
 def free_speeds(scenario: Scenario) -> Floats:
@@ -82,7 +86,7 @@ def _constants(scenario: Scenario) -> dict[str, Any]:
     settings, mesh = scenario.settings, scenario.mesh
     (densities, flows), per_volume = scenario.driving.diagram.samples, settings.traffic.jam_density
     constants = {
-        "x": mesh.edges[:-1] + mesh.lengths / 2,
+        "x": mesh.centres,
         "cell_length": mesh.lengths.copy(),
         "lanes": mesh.lanes.astype(np.int32),
         "jam_density": mesh.lanes * per_volume,

@@ -51,8 +51,7 @@ def speeds_of(engine: Engine, places: Places) -> Forecast:
     for frame in frames:
         frame[:] = np.nan_to_num(engine.observe()[0][places.cells])
         engine.advance(stride)
-    centres = mesh.edges[:-1] + mesh.lengths / 2
-    return Forecast(frames, stride * scenario.time.step, centres, causal=scenario.settings.data.causal)
+    return Forecast(frames, stride * scenario.time.step, mesh.centres, causal=scenario.settings.data.causal)
 
 
 class GuidedEngine(Engine):

@@ -17,7 +17,7 @@ class _Series(list[Any]):
     collector: "RecordCollector"
 
     def __getitem__(self, index: Any) -> Any:
-        if sys._getframe(1).f_globals.get("__name__") == "mesa.batchrunner":
+        if sys._getframe(1).f_globals.get("__name__") == "mesa.batchrunner":  # noqa: SLF001
             index = self.collector.index_for_batch_run(index)
         return super().__getitem__(index)
 

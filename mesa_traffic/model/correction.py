@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, map_coordinates
 
-from mesa_traffic.measurements.waves import Readings, WaveField
+from mesa_traffic.measurements.waves import Samples, WaveField
 from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.congestion import jam_wave_speed, speed_at_capacity
 from mesa_traffic.scenario.measured import Fixes
 from mesa_traffic.scenario.resolve import Scenario
 
-CONGESTED_BELOW = 0.75  # of the speed at capacity
 _STATION_NOISE = 0.8  # m/s
 _FIXES_POOLED = 5.0  # s: a probe's fixes that are closer than this make one reading
 _MOST_NODES = 200
@@ -27,13 +27,9 @@ def _unstretched(value: Floats) -> Floats:
 
 
 def wave_speed(scenario: Scenario) -> float:
-    """As given, or else the mean slope of the diagram's congested side."""
-    data, diagram = scenario.settings.data, scenario.driving.diagram
-    return data.wave_speed if data.gives("wave_speed") else diagram.capacity / (1 - diagram.critical_density)
-
-
-def speed_at_capacity(scenario: Scenario) -> float:
-    return scenario.driving.diagram.speed(scenario.driving.diagram.critical_density)
+    """As given, or else the diagram's."""
+    data = scenario.settings.data
+    return data.wave_speed if data.gives("wave_speed") else jam_wave_speed(scenario.driving.diagram)
 
 
 class Forecast:
@@ -57,12 +53,9 @@ class Correction:
 
     def __init__(self, scenario: Scenario, forecast: Forecast | None = None, coarseness: float = 1) -> None:
         settings, length = scenario.settings, scenario.settings.road.length
-        self.forecast, self.weight, self.causal = (
-            forecast,
-            settings.data.forecast_weight,
-            settings.data.causal,
-        )
-        self.free_speed = speed_at_capacity(scenario)
+        self.forecast, self.weight = forecast, settings.data.forecast_weight
+        self.causal = settings.data.causal
+        self.speed_at_capacity = speed_at_capacity(scenario.driving.diagram)
         readings, speeds = _readings(scenario)
         shares = np.linspace(-0.4, 0.4, 5).clip(max=0 if self.causal else 1)
         moments = readings.time[:, None] + readings.span[:, None] * shares
@@ -71,7 +64,7 @@ class Correction:
         # The level is the mean error: of all readings or, if causal, of those known so far.
         order = np.argsort(readings.known_at, kind="stable")
         self.known_at = readings.known_at[order]
-        first_guess = (1 - (self.weight if forecast else 0)) * _stretched(np.array(self.free_speed))
+        first_guess = (1 - (self.weight if forecast else 0)) * _stretched(np.array(self.speed_at_capacity))
         self.levels = np.append(first_guess, np.cumsum(errors[order]) / np.arange(1, len(order) + 1))
 
         self.field = WaveField(
@@ -90,7 +83,7 @@ class Correction:
     def on_cells(self, times: Floats, centres: Floats) -> Floats:
         """By time and cell, and calmer where traffic is free."""
         speed = self(times[:, None], centres)
-        free = (1 + np.tanh((speed / self.free_speed - _FREE_FROM) / _TRANSITION)) / 2
+        free = (1 + np.tanh((speed / self.speed_at_capacity - _FREE_FROM) / _TRANSITION)) / 2
         reach = _FREE_REACH * len(centres) / max(np.ptp(centres), _FREE_REACH / 10)
         total, weight = (gaussian_filter1d(values, reach, mode="nearest") for values in (free * speed, free))
         return speed + free * (total / (weight + 1e-12) - speed)
@@ -116,7 +109,7 @@ def _step(scenario: Scenario, coarseness: float) -> float:
     return interval / np.ceil(interval / step) if scenario.settings.data.causal and interval > step else step
 
 
-def _readings(scenario: Scenario) -> tuple[Readings, Floats]:
+def _readings(scenario: Scenario) -> tuple[Samples, Floats]:
     measured, settings = scenario.measured, scenario.settings
     assert measured is not None
     row, station = np.nonzero(np.isfinite(measured.speed))
@@ -130,10 +123,10 @@ def _readings(scenario: Scenario) -> tuple[Readings, Floats]:
         fixes.time * 0 + settings.data.probe_noise,
         known_at,
     )
-    readings = Readings(*(np.concatenate(both) for both in zip(of_stations, of_probes, strict=True)))
+    readings = Samples(*(np.concatenate(both) for both in zip(of_stations, of_probes, strict=True)))
     speeds = np.concatenate([measured.speed[row, station], fixes.speed])
     during = (readings.known_at >= 0) & (readings.time - readings.span <= settings.time.duration)
-    return Readings(*(column[during] for column in readings)), speeds[during]
+    return Samples(*(column[during] for column in readings)), speeds[during]
 
 
 def _pooled(fixes: Fixes) -> tuple[Fixes, Floats]:

@@ -9,11 +9,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import lfilter
 
-from mesa_traffic.model.correction import CONGESTED_BELOW, Correction, speed_at_capacity
+from mesa_traffic.model.correction import Correction
 from mesa_traffic.numerics.state import Floats
+from mesa_traffic.scenario.congestion import CONGESTED_BELOW, congested_below, speed_at_capacity
 from mesa_traffic.scenario.ends import EMPTY, Ends, StationEnds
 from mesa_traffic.scenario.initial import Initial
-from mesa_traffic.scenario.mesh import Mesh, Steps
+from mesa_traffic.scenario.mesh import Mesh, Steps, held_from
 from mesa_traffic.scenario.resolve import Scenario
 
 _SHORTEST_LINK = 250.0  # m, and at least three cells
@@ -31,7 +32,7 @@ class Feeding:
         assert scenario.measured is not None
         self.scenario, self.measured, self.speed = scenario, scenario.measured, speed
         self.diagram, self.causal = scenario.driving.diagram, scenario.settings.data.causal
-        self.threshold = CONGESTED_BELOW * speed_at_capacity(scenario)
+        self.threshold = congested_below(self.diagram)
         self.every = max(_SAMPLE, self.measured.interval / 8)
         self.starts = np.arange(0, scenario.time.duration + self.every, self.every)
         self.times = self.starts if self.causal else self.starts + self.every / 2
@@ -45,7 +46,8 @@ class Feeding:
             entering, leaving, slow = self._counted(first), self._counted(last), self._is_slow(last)
             # The exit passes the diagram's flow, not the counted one. Its error must not make the queue grow.
             excess = self._trend((self._steady_flow(last) - leaving) * slow, _PROMPT)
-            demand = entering + self._trend(leaving - entering, _DRIFT) + excess
+            drift = 0 if self._has_ramp(first, last) else self._trend(leaving - entering, _DRIFT)
+            demand = entering + drift + excess
             demands.append(np.where(self._is_slow(first), self._capacity(first), demand.clip(min=0)))
             outsides.append(self._held(self.diagram.density_at(self._speed_at(last)) * slow))
         return self._with(demands, outsides)
@@ -73,10 +75,15 @@ class Feeding:
 
     def _start(self) -> Initial:
         mesh = self.scenario.mesh
-        speed = self.speed(np.zeros(1), mesh.edges[:-1] + mesh.lengths / 2)
+        speed = self.speed(np.zeros(1), mesh.centres)
         flows = [self._counted(edge)[0] / self._jam_density(edge) for edge in self.bounds[:-1]]
         free = np.repeat([self.diagram.free_density(flow) for flow in flows], np.diff(self.bounds))
         return Initial(np.where(speed < self.threshold, self.diagram.density_at(speed), free))
+
+    def _has_ramp(self, first: int, last: int) -> bool:
+        """Whether the scenario itself explains why two counts differ. In a what-if, a ramp may be the change."""
+        ramps = _ramp_edges(self.scenario) if self.scenario.settings.data.use == "all" else []
+        return any(first < edge < last for edge in ramps)
 
     def _speed_at(self, edge: int) -> Floats:
         return self.speed(self.times, self.scenario.mesh.edges[edge : edge + 1])
@@ -96,7 +103,7 @@ class Feeding:
         return self.diagram.capacity * self._jam_density(edge)
 
     def _steady_flow(self, edge: int) -> Floats:
-        speed = np.minimum(self._speed_at(edge), speed_at_capacity(self.scenario))
+        speed = np.minimum(self._speed_at(edge), speed_at_capacity(self.diagram))
         return self.diagram.density_at(speed) * speed * self._jam_density(edge)
 
     def _counted(self, edge: int) -> Floats:
@@ -136,14 +143,20 @@ class Feeding:
         return sums[0] / sums[1]
 
     def _held(self, values: Floats) -> Steps:
-        return tuple(zip(self.starts.tolist(), values.tolist(), strict=True))
+        return held_from(self.starts, values)
+
+
+def _ramp_edges(scenario: Scenario) -> list[int]:
+    settings = scenario.settings
+    return [
+        scenario.mesh.edge_at(ramp.at) for ramps in (settings.on_ramp, settings.off_ramp) for ramp in ramps
+    ]
 
 
 def _station_edges(scenario: Scenario) -> list[int]:
-    """The cell edge nearest to each station that is not too close to a junction or to another station."""
-    mesh, settings = scenario.mesh, scenario.settings
+    """The cell edge nearest to each station, unless it is a junction, or close to an end or another station."""
+    mesh, ramps = scenario.mesh, _ramp_edges(scenario)
     assert scenario.measured is not None
-    ramps = [mesh.edge_at(ramp.at) for ramps in (settings.on_ramp, settings.off_ramp) for ramp in ramps]
     changes = [after.first for before, after in pairwise(mesh.stretches) if before.lanes != after.lanes]
     taken = [0, len(mesh.lengths)]
     edges: list[int] = []

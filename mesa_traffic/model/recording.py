@@ -1,8 +1,6 @@
 """From the running state to records in a DataCollector, and from those to an xarray Dataset."""
 
 import math
-import time
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +9,7 @@ from mesa_traffic.model.assembling import assembled, free_speeds
 from mesa_traffic.model.build import Places
 from mesa_traffic.model.collector import RecordCollector
 from mesa_traffic.model.readings import detector_readings
-from mesa_traffic.model.variables import FIGURES, VARIABLES
+from mesa_traffic.model.variables import VARIABLES
 from mesa_traffic.numerics.engine import Engine
 from mesa_traffic.numerics.state import Floats
 from mesa_traffic.scenario.schema import Action
@@ -20,8 +18,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from mesa_traffic.model.road_model import RoadModel
-
-_CHUNK_VALUES, _CHUNK_SECONDS = 1_000_000, 0.4
 
 
 class _Reporter:
@@ -38,12 +34,16 @@ class Recorder:
     """Reads the engine in the user's units."""
 
     def __init__(self, engine: Engine, places: Places, seed: int) -> None:
-        self.engine, self.places, self.scenario = engine, places, places.scenario
+        self.engine, self.places, self.scenario, self.seed = engine, places, places.scenario, seed
         settings, mesh, grid = self.scenario.settings, self.scenario.mesh, engine.state.grid
-        self.x = mesh.edges[:-1] + mesh.lengths / 2
+        self.x = mesh.centres
         self.per_volume = settings.traffic.jam_density
         self.jam_density = mesh.lanes * self.per_volume
         self.free_speed = free_speeds(self.scenario)
+        # How far a cell's traffic has come in it. The grid's flux takes it across only as it leaves, and to
+        # count it at the centre would gain time, and so a negative delay, wherever the road fills.
+        on_grid = self.free_speed * settings.time.step
+        self.way_in = (mesh.lengths if engine.rules["everywhere"] else on_grid) / 2
         self.per_label = engine.state.links["unit"] * engine.state.links["lanes"] * self.per_volume
         self.cell_per_label = mesh.lanes * engine.state.links["unit"][0] * self.per_volume
         self.first_count = grid.count.copy()
@@ -53,7 +53,7 @@ class Recorder:
         self.clearing_time, self.most_waiting = 0.0, 0.0
         self.keeps_records = True  # if not, only the last one is taken in full
         self.readings_from = 0.0  # earlier detector readings have been handed on
-        record = self._record()
+        record = self.record()
         self.latest = {"seed": seed, **self._figures(record), **record}
         reporters = {name: _Reporter(self.latest, name) for name in self.latest}
         self.collector = RecordCollector(reporters, self.steps_taken)
@@ -63,15 +63,14 @@ class Recorder:
 
     @property
     def clock(self) -> float:
-        # Rounded, so that 180 steps of 10/3 s make a time that ``sel(time=600)`` finds.
-        return float(f"{self.steps_taken() * self.scenario.time.step:.12g}")
+        return self.scenario.clock(self.steps_taken())
 
     def density(self) -> Floats:
         return self.engine.state.grid.density[self.places.cells] * self.jam_density
 
     def collect(self, model: "RoadModel") -> None:
         if self.keeps_records or self.steps_taken() >= self.scenario.timing.steps:
-            record = self._record()
+            record = self.record()
             self.latest.update(record, **self._figures(record))
             self.collector.collect(model)
         else:
@@ -86,7 +85,8 @@ class Recorder:
             "queue_length": float(self.scenario.mesh.lengths[queued].sum()),
         }
 
-    def _record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
+        """The present state."""
         engine, cells, lengths = self.engine, self.places.cells, self.scenario.mesh.lengths
         rules, grid, links, features = (
             engine.rules,
@@ -96,7 +96,8 @@ class Recorder:
         )
         speed, active = (values[cells] for values in engine.observe())
         passed = grid.count - self.first_count
-        distance = (passed[:-1] + passed[1:])[cells] * self.cell_per_label * lengths / 2
+        came, went = passed[:-1][cells], passed[1:][cells]
+        distance = (went * lengths + (came - went) * self.way_in) * self.cell_per_label
         total_time = float(rules["time_on_road"] + rules["time_waiting"]) * self.per_volume
         entered, exited, queue = (
             features.junctions[key] * self.per_volume for key in ("entered", "exited", "queue")
@@ -157,13 +158,13 @@ class Recorder:
             "out_of_bounds": bool(self.engine.rules["worst_density"]),
         }
 
-    def dataset(self, seed: int, actions: list[Action], *, up_to_now: bool) -> "xr.Dataset":
+    def dataset(self, actions: list[Action], *, up_to_now: bool) -> "xr.Dataset":
         """The records that the collector holds and, if asked and it is not one of them, the present state."""
         series = {
             name: list(values) for name, values in self.collector.model_vars.items() if name in VARIABLES
         }
         if up_to_now and self.collector.steps[-1:] != [self.steps_taken()]:
-            for name, value in self._record().items():
+            for name, value in self.record().items():
                 series[name].append(value)
         values: dict[str, Any] = {"link": self.scenario.mesh.edges[self.places.bounds[:-1]]}
         for name, rows in series.items():
@@ -181,41 +182,4 @@ class Recorder:
             "guard_count": int(rules["guard_count"]),
             "complete": int(rules["steps"] >= self.scenario.timing.steps and not rules["diverged"]),
         }
-        return assembled(self.scenario, values, seed, actions, progress)
-
-
-def final_figures(model: "RoadModel") -> dict[str, float]:
-    """Run what is left of a model without keeping its records, and return the figures that sum it up."""
-    recorder, last = model._recorder, model.config.timing.steps
-    recorder.keeps_records = False
-    while model._steps_taken < last:
-        model._leap(last)
-    return {name: float(recorder.latest[name]) for name in FIGURES}
-
-
-def stream(model: "RoadModel") -> Iterator["xr.Dataset"]:
-    """Run a model to its end, handing on its records in small chunks and keeping none.
-
-    A chunk may hold no record, as a sign of life. If the run fails, the last records come before the error.
-    """
-    recorder, last = model._recorder, model.config.timing.steps
-
-    def chunk() -> "xr.Dataset":
-        records = recorder.dataset(model._seed_used, model._actions, up_to_now=False)
-        recorder.collector.discard()
-        recorder.readings_from = recorder.clock
-        return records
-
-    yield chunk()
-    while model._steps_taken < last:
-        due, values = time.monotonic() + _CHUNK_SECONDS, 0
-        try:
-            while model._steps_taken < last and values < _CHUNK_VALUES and time.monotonic() < due:
-                model._leap(last)
-                values = len(recorder.collector.steps) * (
-                    len(recorder.x) + len(recorder.latest["vehicle_id"])
-                )
-        except Exception:
-            yield chunk()
-            raise
-        yield chunk()
+        return assembled(self.scenario, values, self.seed, actions, progress)

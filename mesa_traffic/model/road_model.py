@@ -40,20 +40,20 @@ class RoadModel(mesa.Model):
 
     def __init__(self, config: Config = "incident", *, rng: Any = None, **kwargs: Any) -> None:
         overrides = kwargs  # under any other name, Mesa 3.3's SolaraViz takes it for a missing argument
-        self._seed_used = chosen_seed(rng, overrides.pop("seed", None))
+        seed = chosen_seed(rng, overrides.pop("seed", None))
         if type(overrides.get("scenario")).__module__.startswith("mesa."):
             del overrides["scenario"]  # Mesa 3.5's own, which SolaraViz passes on Reset
         self.config = load(config, overrides)
         self._handles: dict[int, Vehicle] = {}
         self._row_cache: dict[int, int] | None = {}
         self._handles_current = True
-        super().__init__(rng=self._seed_used)
+        super().__init__(rng=seed)
         self._engine, self._places = _builder(self.config)(self.config, int(self.rng.integers(2**63)))
         self._row_cache, self._handles_current = None, False
         self._planned = deque(sorted(self.config.settings.action, key=lambda action: action.time))
         self._actions: list[Action] = []
         self._leapt_to, self._has_events, self._warned = 0, False, False
-        self._recorder = Recorder(self._engine, self._places, self._seed_used)
+        self._recorder = Recorder(self._engine, self._places, seed)
         self.datacollector = self._recorder.collector
         self._recorder.collect(self)
 
@@ -81,7 +81,7 @@ class RoadModel(mesa.Model):
 
     @property
     def _steps_taken(self) -> int:
-        return int(self._engine.rules["steps"])
+        return self._recorder.steps_taken()
 
     # --------------------------------------------------------------- stepping
 
@@ -116,7 +116,7 @@ class RoadModel(mesa.Model):
         last = last_step(until, self.config.settings, self.config.timing, len(self._recorder.x))
         while self._steps_taken < last:
             self._leap(last)
-        return self._recorder.dataset(self._seed_used, self._actions, up_to_now=True)
+        return self._recorder.dataset(self._actions, up_to_now=True)
 
     def _leap(self, last: int) -> None:
         """Step toward step ``last``, staying in compiled code until Python has something to do."""
@@ -173,7 +173,7 @@ class RoadModel(mesa.Model):
         else:
             cause = "The driving law gave a value that is not a number. Check it at small gaps and at rest."
         error = SimulationError(f"Stopped at time {self.clock:g}, step {self._steps_taken}. {cause}")
-        error.dataset = self._recorder.dataset(self._seed_used, self._actions, up_to_now=False)
+        error.dataset = self._recorder.dataset(self._actions, up_to_now=False)
         raise error
 
     # ---------------------------------------------------------------- control

@@ -10,11 +10,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from mesa_traffic.dataset.road import cell_edges
 from mesa_traffic.paper import measures
 from mesa_traffic.paper.costs import ALL_VEHICLES, LENGTHS, THRESHOLDS, Scaling, Tradeoff
 from mesa_traffic.paper.experiments import Runs
 from mesa_traffic.plots.style import AGENTS, GRID, INK, MUTED, add_note, new_figure, style_axes
-from mesa_traffic.plots.window import cell_edges
 
 WIDTH = 10.0
 

@@ -15,7 +15,7 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 from scipy.spatial import KDTree
 
-from mesa_traffic.dataset.road import placed_features
+from mesa_traffic.dataset.road import cell_edges, placed_features
 from mesa_traffic.plots import panels
 from mesa_traffic.plots.animation_road import Moment, RoadPicture
 from mesa_traffic.plots.features import mark_features
@@ -23,7 +23,7 @@ from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE, Landmar
 from mesa_traffic.plots.style import AGENTS, BARRIER, INK, MARGIN, MUTED, add_heading, new_figure, style_axes
 from mesa_traffic.plots.tracks import select_tracks
 from mesa_traffic.plots.units import UnitSystem, units_for
-from mesa_traffic.plots.window import cell_edges, rasterize, whole
+from mesa_traffic.plots.window import rasterize, whole
 from mesa_traffic.plots.zoom import where_traffic_slows
 
 FRAMES, RING_FRAMES = 125, 320  # on a ring the eye follows single cars, which must not leap past each other

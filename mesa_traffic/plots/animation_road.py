@@ -10,10 +10,11 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from mesa_traffic.dataset.road import cell_edges
 from mesa_traffic.plots.landmarks import DENSITY_COLOURS, STOP, VEHICLE, Stop, shut_lanes
 from mesa_traffic.plots.style import AGENTS, INK, MUTED, style_axes
 from mesa_traffic.plots.units import Units
-from mesa_traffic.plots.window import cell_edges, thinned
+from mesa_traffic.plots.window import thinned
 
 MOST_CELLS = 700  # about one for each pixel
 RING_WIDTH = 0.24  # of its radius

@@ -9,10 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from mesa_traffic.dataset.road import placed_features, stored_value
+from mesa_traffic.dataset.road import cell_edges, placed_features, stored_value
 from mesa_traffic.plots.style import BARRIER, INK, MUTED
 from mesa_traffic.plots.units import Units
-from mesa_traffic.plots.window import cell_edges
 
 MOST_PLACES = 24  # more lines than this would hide the traffic
 MOST_CYCLES = 150  # of a signal, that can be told apart

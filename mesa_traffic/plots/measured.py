@@ -18,7 +18,7 @@ _MOST_DOTS = 4000
 
 def is_measured(ds: xr.Dataset) -> bool:
     """Whether measurements shaped the whole field, and not only its ends."""
-    return stored_scenario(ds).get("data", {}).get("use") == "all"
+    return stored_scenario(ds).get("data", {}).get("use") in ("all", "smoothing", "linear")
 
 
 def mark_sources(ax: Axes, ds: xr.Dataset, units: Units) -> None:

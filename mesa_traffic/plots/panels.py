@@ -9,10 +9,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
 
+from mesa_traffic.dataset.road import cell_edges
 from mesa_traffic.plots.style import AGENTS, GRID, INK, MUTED, PAPER, SPEED_COLOURS, style_axes
 from mesa_traffic.plots.tracks import Tracks
 from mesa_traffic.plots.units import Units
-from mesa_traffic.plots.window import Raster, Window, cell_edges, rasterize, thinned, whole
+from mesa_traffic.plots.window import Raster, Window, rasterize, thinned, whole
 
 
 def draw_raster(ax: Axes, raster: Raster, units: Units, **colouring: Any) -> ScalarMappable:

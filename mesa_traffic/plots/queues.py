@@ -23,15 +23,17 @@ from mesa_traffic.plots.units import Unit, units_for
 # Okabe and Ito's colours, with dashes so that a curve that lies on another still shows.
 _LINES = ((AGENTS, "-"), (GRID, "--"), ("#009e73", "-."), ("#cc79a7", ":"), (INK, "--"), ("#d55e00", "-."))
 MOST_RUNS = len(_LINES)
+MOST_DEPARTURES = 1200  # about one for each pixel across a panel
 
 
 class Queues(NamedTuple):
-    """One run's series, at its records."""
+    """One run's series: at its records, but for the travel times, which have departures of their own."""
 
     name: str
     time: np.ndarray
     length: np.ndarray
     waiting: np.ndarray
+    departures: np.ndarray
     travel_time: np.ndarray
 
 
@@ -55,7 +57,8 @@ def queue_figure(ds: xr.Dataset, runs: list[Queues], system: str) -> Figure:
     for ax, (field, title, note, quantity, unit) in zip(axes, panels, strict=True):
         series = [unit.of(getattr(run, field)) for run in runs]
         for run, values, (colour, dashes) in zip(runs, series, _LINES, strict=False):
-            ax.plot(units.time.of(run.time), values, color=colour, ls=dashes, lw=1.6)
+            time = run.departures if field == "travel_time" else run.time
+            ax.plot(units.time.of(time), values, color=colour, ls=dashes, lw=1.6)
         top = max(np.nanmax(values, initial=0) for values in series)
         top = 1.08 * top if top > 1e-6 else 1
         ax.set_ylim(-0.02 * top, top)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mesa_traffic.plots.window import BLOCK_VALUES, MAX_RECORDS, Window, cell_edges, thinned
+from mesa_traffic.dataset.road import cell_edges
+from mesa_traffic.plots.window import BLOCK_VALUES, MAX_RECORDS, Window, thinned
 
 MAX_VEHICLES = 120
 MAX_INK = 60.0  # the length of all tracks together, in a panel whose sides count as 1

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from mesa_traffic.dataset.road import cell_edges
+
 BLOCK_VALUES = 1_000_000  # read from the file at once
 MAX_RECORDS = 2000  # about one for each pixel across a picture
 
@@ -28,11 +30,6 @@ class Raster(NamedTuple):
 
 def whole(ds: xr.Dataset) -> Window:
     return Window(slice(0, ds.sizes["time"]), slice(0, ds.sizes["x"]))
-
-
-def cell_edges(ds: xr.Dataset, cells: slice = slice(None)) -> np.ndarray:
-    x, half = ds["x"].values[cells], ds["cell_length"].values[cells] / 2
-    return np.append(x - half, x[-1] + half[-1])
 
 
 def thinned(span: slice, at_most: int) -> slice:

@@ -25,7 +25,7 @@ def caveats(settings: Settings, driving: Driving, mesh: Mesh, initial: Initial) 
                 ' For one that follows from the time gap, set traffic.diagram = "triangular".'
             )
         yield note
-    if settings.model in ("lwr", "arz"):
+    if not settings.has_vehicles:
         if settings.driver.noise:
             yield f'driver.noise has no effect, since model = "{settings.model}" has no vehicles.'
     elif settings.published:

@@ -37,7 +37,7 @@ def open_ends(settings: Settings, diagram: Curve, mesh: Mesh, initial: Initial) 
         if traffic.inflow:
             raise Problem("traffic.inflow", "a ring has no entry. Leave it out, and set an initial density.")
         return Ends()
-    if not traffic.inflow and traffic.gives("initial_flow"):
+    if not traffic.inflow and traffic.gives("initial_flow") and not settings.data.detectors:
         traffic.inflow = [Change.model_construct(start=0.0, value=traffic.initial_flow)]
     if traffic.inflow:
         return Ends(steps(traffic.inflow, 0.0), queues=True)

@@ -24,12 +24,17 @@ def check_features(settings: Settings) -> None:
     for number, signal in enumerate(settings.signal):
         if signal.green > signal.cycle:
             raise Problem(f"signal.{number}.green", "is longer than the cycle. Shorten it.")
-        within("steps", settings.time.duration / signal.cycle, f"signal.{number}.cycle", "Lengthen it.")
     for number, slow in enumerate(settings.slow_vehicle):
         _check_period(settings, slow.start, slow.end, f"slow_vehicle.{number}")
         if slow.gives("to") and on_road(settings, slow.to, f"slow_vehicle.{number}.to") <= slow.at:
             raise Problem(f"slow_vehicle.{number}.to", "must be further along the road than 'at'.")
     _check_model(settings)
+
+
+def check_cycles(settings: Settings) -> None:
+    """Call it once the duration is known to be within the limits, so that the cycle is to blame."""
+    for number, signal in enumerate(settings.signal):
+        within("steps", settings.time.duration / signal.cycle, f"signal.{number}.cycle", "Lengthen it.")
 
 
 def on_road(settings: Settings, position: float, key: str) -> float:

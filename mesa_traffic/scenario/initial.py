@@ -78,12 +78,11 @@ def _averaged(settings: Settings, pieces: list[Piece[float]], mesh: Mesh, key: s
 def _steady(settings: Settings, diagram: Curve, mesh: Mesh) -> Floats:
     """Free flow that enters at the initial flow, and gains and loses at the ramps what they carry at first."""
     flow, densities = settings.traffic.initial_flow, []
+    shares = {mesh.edge_at(ramp.at): steps(ramp.share, 0)[0][1] for ramp in settings.off_ramp}
+    inflows = {mesh.edge_at(ramp.at): steps(ramp.inflow, 0)[0][1] for ramp in settings.on_ramp}
     for stretch in mesh.stretches:
         if not settings.road.ring:
-            for exit_ in settings.off_ramp:
-                flow *= 1 - steps(exit_.share, 0)[0][1] * (mesh.edge_at(exit_.at) == stretch.first)
-            for entry in settings.on_ramp:
-                flow += steps(entry.inflow, 0)[0][1] * (mesh.edge_at(entry.at) == stretch.first)
+            flow = flow * (1 - shares.get(stretch.first, 0)) + inflows.get(stretch.first, 0)
         jam, limit = settings.traffic.jam_density * stretch.lanes, stretch.limits[0][1]
         densities.append(diagram.free_density(flow / jam, limit))
         carried = jam * densities[-1] * min(limit, diagram.speed(densities[-1]))

@@ -18,10 +18,9 @@ from mesa_traffic.scenario.overrides import key_parts, overridden
 from mesa_traffic.scenario.problem import Problem
 from mesa_traffic.scenario.quantities import first_problem
 from mesa_traffic.scenario.resolve import Scenario, resolve
-from mesa_traffic.scenario.schema import FORMAT_VERSION, Data, Settings
+from mesa_traffic.scenario.schema import FILE_KEYS, FORMAT_VERSION, Data, Settings
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
-_FILE_KEYS = ("detectors", "probes", "metadata", "network")
 _log = logging.getLogger("mesa_traffic")
 
 
@@ -95,11 +94,6 @@ def source(config: Config) -> Source:
     return Source(name, text, tables, notes)
 
 
-def data_files(scenario: Scenario) -> list[Path]:
-    """The files that its ``[data]`` table names."""
-    return [Path(name) for key in _FILE_KEYS for name in getattr(scenario.settings.data, key, [])]
-
-
 def _anchor(tables: dict[str, Any], folder: Path) -> None:
     """Make the names of data files absolute, so that a stored scenario finds them from anywhere."""
 
@@ -112,7 +106,7 @@ def _anchor(tables: dict[str, Any], folder: Path) -> None:
 
     data = tables.get("data")
     if isinstance(data, dict):
-        data.update({key: absolute(data[key]) for key in _FILE_KEYS if key in data})
+        data.update({key: absolute(data[key]) for key in FILE_KEYS if key in data})
 
 
 def _validated(tables: dict[str, Any]) -> Settings:

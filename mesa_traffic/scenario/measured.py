@@ -12,7 +12,7 @@ from mesa_traffic.measurements.options import ReadOptions
 from mesa_traffic.scenario.initial import Floats
 from mesa_traffic.scenario.limits import within
 from mesa_traffic.scenario.problem import Problem
-from mesa_traffic.scenario.schema import Data, Settings
+from mesa_traffic.scenario.schema import FILE_KEYS, Data, Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +44,13 @@ class Measured:
     def only(self, stations: NDArray[np.bool_]) -> "Measured":
         flow, speed = self.flow[:, stations], self.speed[:, stations]
         return replace(self, stations=self.stations[stations], flow=flow, speed=speed)
+
+    def between(self, start: float, end: float) -> "Measured":
+        rows = (start < self.time) & (self.time < end)
+        probes = self.probes.where((start < self.probes.time) & (self.probes.time < end))
+        return replace(
+            self, time=self.time[rows], flow=self.flow[rows], speed=self.speed[rows], probes=probes
+        )
 
     def seen_from(self, position: float, time: float) -> "Measured":
         """With that place and moment as zero."""
@@ -125,11 +132,8 @@ def _settle_use(settings: Settings, measured: Measured, notes: list[str]) -> Non
 
 def read_measured(data: Data, lanes: int, notes: list[str]) -> Measured:
     """In the files' coordinates, without faulty readings."""
-    names = [*data.detectors, *data.probes, *data.metadata, *data.network]
     try:
-        versions = tuple(
-            (state.st_mtime_ns, state.st_size) for state in (Path(name).stat() for name in names)
-        )
+        versions = tuple((state.st_mtime_ns, state.st_size) for state in map(Path.stat, data.files))
     except (OSError, ValueError):
         versions = ()  # the reader says what is wrong
     fields = {name: getattr(data, name) for name in _READ_KEYS}
@@ -138,10 +142,7 @@ def read_measured(data: Data, lanes: int, notes: list[str]) -> Measured:
     return measured
 
 
-_READ_KEYS = (
-    *("detectors", "probes", "metadata", "network", "columns", "units", "select"),
-    *("direction", "origin", "time_shift", "causal"),
-)
+_READ_KEYS = (*FILE_KEYS, "columns", "units", "select", "direction", "origin", "time_shift", "causal")
 
 
 @dataclass(frozen=True)

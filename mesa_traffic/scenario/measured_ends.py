@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesa_traffic.physics.diagrams import Curve
+from mesa_traffic.scenario.congestion import congested_below, jam_wave_speed
 from mesa_traffic.scenario.ends import EMPTY, Ends
 from mesa_traffic.scenario.initial import Floats, Initial
 from mesa_traffic.scenario.measured import KEY, Measured
-from mesa_traffic.scenario.mesh import Mesh, Steps
+from mesa_traffic.scenario.mesh import Mesh, Steps, held_from
 from mesa_traffic.scenario.problem import Problem
 from mesa_traffic.scenario.schema import Settings
-
-CONGESTED_BELOW = 0.7  # of the speed at capacity
 
 
 @dataclass(frozen=True)
@@ -52,10 +51,10 @@ def measured_ends(settings: Settings, diagram: Curve, mesh: Mesh, stations: list
     counting = [station for station in stations if np.isfinite(station.flow[0]) and station.flow.any()]
     if not counting:
         raise Problem(KEY, "no station has flows, so nothing can enter the road. Add a flow column.")
-    entry, critical = counting[0], diagram.critical_density
+    entry = counting[0]
     capacity = diagram.capacity * mesh.stretches[0].lanes * settings.traffic.jam_density
-    queued = (entry.speed < CONGESTED_BELOW * diagram.speed(critical)) & (entry.speed > 0)
-    demand = held(
+    queued = (entry.speed < congested_below(diagram)) & (entry.speed > 0)
+    demand = held_around(
         entry.time - entry.position / settings.traffic.free_speed, np.where(queued, capacity, entry.flow)
     )
     timing = [
@@ -64,9 +63,8 @@ def measured_ends(settings: Settings, diagram: Curve, mesh: Mesh, stations: list
     if not timing:
         return Ends(demand, EMPTY, queues=len(stations) == 1 and not queued.any())
     last = timing[-1]
-    wave = diagram.capacity / (1 - critical)
-    shift = (settings.road.length - last.position) / wave
-    return Ends(demand, held(last.time - shift, diagram.density_at(_moving(last, settings))))
+    shift = (settings.road.length - last.position) / jam_wave_speed(diagram)
+    return Ends(demand, held_around(last.time - shift, diagram.density_at(_moving(last, settings))))
 
 
 def measured_start(settings: Settings, diagram: Curve, mesh: Mesh, stations: list[Station]) -> Initial:
@@ -77,14 +75,14 @@ def measured_start(settings: Settings, diagram: Curve, mesh: Mesh, stations: lis
             float(np.interp(0, station.time, v)) for v in (station.flow, _moving(station, settings))
         )
         lanes = mesh.lanes[min(mesh.edge_at(station.position), len(mesh.lengths) - 1)]
-        if speed < CONGESTED_BELOW * diagram.speed(diagram.critical_density):
+        if speed < congested_below(diagram):
             densities.append(float(diagram.density_at(speed)))
         elif np.isfinite(flow):
             densities.append(diagram.free_density(flow / lanes / settings.traffic.jam_density))
         else:
             continue
         places.append(station.position)
-    return Initial(np.interp(mesh.edges[:-1] + mesh.lengths / 2, places or [0], densities or [0]))
+    return Initial(np.interp(mesh.centres, places or [0], densities or [0]))
 
 
 def _moving(station: Station, settings: Settings) -> Floats:
@@ -96,8 +94,6 @@ def _moving(station: Station, settings: Settings) -> Floats:
     return speed
 
 
-def held(time: Floats, values: Floats) -> Steps:
+def held_around(time: Floats, values: Floats) -> Steps:
     """A schedule in which each reading holds until halfway to the next."""
-    starts = np.concatenate([[-np.inf], (time[1:] + time[:-1]) / 2])
-    first = int(np.searchsorted(starts, 0, side="right")) - 1
-    return tuple(zip(starts[first:].clip(min=0).tolist(), values[first:].tolist(), strict=True))
+    return held_from(np.concatenate([[-np.inf], (time[1:] + time[:-1]) / 2]), values)

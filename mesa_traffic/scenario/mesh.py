@@ -35,6 +35,10 @@ class Mesh:
     shortest: str  # which features make the shortest cell, if they do
 
     @property
+    def centres(self) -> NDArray[np.float64]:
+        return self.edges[:-1] + self.lengths / 2
+
+    @property
     def lanes(self) -> NDArray[np.int64]:
         return self.per_cell([stretch.lanes for stretch in self.stretches])
 
@@ -43,13 +47,21 @@ class Mesh:
         return np.repeat(values, [stretch.last - stretch.first for stretch in self.stretches])
 
     def edge_at(self, position: float) -> int:
-        return int(np.abs(self.edges - position).argmin())
+        """The nearest edge."""
+        before = max(int(self.edges.searchsorted(position)) - 1, 0)
+        return before + int(np.abs(self.edges[before : before + 2] - position).argmin())
 
 
 def steps(changes: list[Change[float]], before: float) -> Steps:
     """A schedule that starts at time 0, with the value ``before`` until its first entry."""
     given = tuple((change.start, change.value) for change in changes)
     return given if given and given[0][0] == 0 else ((0.0, before), *given)
+
+
+def held_from(starts: NDArray[np.float64], values: NDArray[np.float64]) -> Steps:
+    """A schedule in which each value holds from its start. The first start is at time 0 or before."""
+    first = int(np.searchsorted(starts, 0, side="right")) - 1
+    return tuple(zip(starts[first:].clip(min=0).tolist(), values[first:].tolist(), strict=True))
 
 
 def nominal_cell(settings: Settings) -> float:

@@ -12,7 +12,7 @@ from mesa_traffic.scenario.actions import check_action
 from mesa_traffic.scenario.caveats import caveats
 from mesa_traffic.scenario.driver import by_density, resolve_driver
 from mesa_traffic.scenario.ends import Ends, open_ends
-from mesa_traffic.scenario.features import check_features, lanes_at
+from mesa_traffic.scenario.features import check_cycles, check_features, lanes_at
 from mesa_traffic.scenario.initial import Initial, initial_traffic
 from mesa_traffic.scenario.limits import within
 from mesa_traffic.scenario.measured import Measured, measured_on_road
@@ -56,6 +56,10 @@ class Scenario:
         if self.model == "arz":
             return "arz"
         return "published" if self.settings.published and self.model != "lwr" else "consistent"
+
+    def clock(self, steps: int) -> float:
+        """Rounded, so that 180 steps of 10/3 s make a time that ``sel(time=600)`` finds."""
+        return float(f"{steps * self.time.step:.12g}")
 
     def tables(self) -> dict[str, Any]:
         """The settings as nested tables, which load as this scenario again."""
@@ -112,6 +116,7 @@ def resolve(settings: Settings) -> Scenario:
         check_action(settings, action, f"action.{number}")
     mesh = cut(settings, cell, fastest_signal(settings, driving))
     timing = resolve_timing(settings, driving, mesh)
+    check_cycles(settings)
     _resolve_coupling(settings)
     _resolve_features(settings, driving)
     notes: list[str] = []
@@ -172,7 +177,7 @@ def _resolve_scales(settings: Settings) -> float:
         raise Problem(
             "road.length", "is shorter than one vehicle's jam spacing. Check both, and their units."
         )
-    if settings.model not in ("lwr", "arz"):
+    if settings.has_vehicles:
         within(
             "vehicles in a full lane", vehicles, "road.length", "Shorten the road, or use larger vehicles."
         )

@@ -71,7 +71,7 @@ class Traffic(Table):
 
 
 class Driver(Table):
-    """The law, and beside it the law's own keys, which `scenario.driving` reads."""
+    """The law, and beside it the law's own keys, which `scenario.driver` reads."""
 
     model_config = ConfigDict(extra="allow")
     law: Any = None  # a name, or a function
@@ -157,13 +157,24 @@ def _paths(value: Any) -> Any:
     return [str(path) for path in paths]
 
 
+def _simulated(use: Any) -> Any:
+    """An estimate that uses no model stores its method here, so that its scenario cannot pass for it."""
+    if use in ("smoothing", "linear"):
+        raise ValueError(
+            f'"{use}" marks an estimate by that method, not a simulation. Make it again with estimate. '
+            'To simulate its road, set data.use to "what-if" or "all".'
+        )
+    return use
+
+
 Files = Annotated[list[str], BeforeValidator(_paths)]
+FILE_KEYS = ("detectors", "probes", "metadata", "network")
 
 
 class Data(Table):
     detectors: Files = []
     probes: Files = []
-    use: Literal["all", "what-if", "ends"] | None = None
+    use: Annotated[Literal["all", "what-if", "ends"] | None, BeforeValidator(_simulated)] = None
     causal: Switch = False
     forecast_weight: Share = 0.5
     wave_speed: Limit = UNSET
@@ -178,6 +189,10 @@ class Data(Table):
     metadata: Files = []
     network: Files = []
     select: dict[str, StrictStr] = {}
+
+    @property
+    def files(self) -> list[Path]:
+        return [Path(name) for key in FILE_KEYS for name in getattr(self, key)]
 
 
 class Settings(Table):
@@ -205,6 +220,10 @@ class Settings(Table):
     @property
     def dimensionless(self) -> bool:
         return self.units == "dimensionless"
+
+    @property
+    def has_vehicles(self) -> bool:
+        return self.model not in ("lwr", "arz")
 
     @property
     def published(self) -> bool:

@@ -60,7 +60,7 @@ def resolve_timing(settings: Settings, driving: Driving, mesh: Mesh) -> Timing:
         "recorded cell values", steps / stride * len(mesh.lengths), "time.record_every", "Record less often."
     )
     substeps = 1
-    if settings.model not in ("lwr", "arz") and not settings.published:
+    if settings.has_vehicles and not settings.published:
         substeps = max(1, steps_in(time.step, driving.longest_substep * (1 + 1e-4)))
         mend = "The law responds far faster than a step lasts: check its values and their units."
         within("vehicle sub-steps in one step", substeps, "driver", mend)

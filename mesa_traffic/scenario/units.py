@@ -144,13 +144,13 @@ def to_si(value: object, kind: str | None, *, dimensionless: bool = False) -> fl
     return tidy if unit.size != 1 and math.isclose(size, tidy, rel_tol=1e-15) else size
 
 
-class Measured(NamedTuple):
+class InOneUnit(NamedTuple):
     numbers: list[float]
     written: str
     udunits: str
 
 
-def in_first_unit(values: Sequence[object]) -> Measured | None:
+def in_first_unit(values: Sequence[object]) -> InOneUnit | None:
     """Quantities as numbers in the unit of the first, or None unless all are quantities of one kind."""
     measured: list[tuple[float, str, _Unit]] = []
     for value in map(as_text, values):
@@ -162,7 +162,7 @@ def in_first_unit(values: Sequence[object]) -> Measured | None:
     if any(unit.powers != first.powers for *_, unit in measured):
         return None
     sizes = [float(f"{count * unit.size / first.size:.12g}") for count, _, unit in measured]
-    return Measured(sizes, written, first.udunits)
+    return InOneUnit(sizes, written, first.udunits)
 
 
 def from_si(value: float, kind: str, *, dimensionless: bool = False) -> str | float:

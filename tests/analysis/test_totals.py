@@ -93,3 +93,12 @@ def test_drivers_scatter_below_the_triangle(result, closure):
 def test_a_question_without_an_answer_is_refused_by_name(result, call, named):
     with pytest.raises(InputError, match=named):
         call(result(freeway(duration="1 min")))
+
+
+@pytest.mark.parametrize("model", ["lwr", "multiscale"])
+@pytest.mark.parametrize("step", ["1 s", "2.5 s"])
+def test_a_road_that_fills_and_drains_in_free_flow_never_has_a_delay(result, model, step):
+    inflow = [{"start": "0 s", "value": "1200 veh/h"}, {"start": "4 min", "value": "0 veh/h"}]
+    ds = result(freeway(time={"step": step}, traffic={"inflow": inflow}), model=model)
+    np.testing.assert_allclose(ds.total_delay, 0, atol=1e-6)
+    assert ds.traffic.vehicle_km() == pytest.approx(80 * 5)

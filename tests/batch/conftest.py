@@ -27,13 +27,13 @@ def client():
 @pytest.fixture
 def started(monkeypatch):
     """The seed of each run that those workers start."""
-    from mesa_traffic.model import recording
+    from mesa_traffic.model import running
 
-    seeds, original = [], recording.final_figures
+    seeds, original = [], running.final_figures
 
     def counting(model):
         seeds.append(model._seed_used)
         return original(model)
 
-    monkeypatch.setattr(recording, "final_figures", counting)
+    monkeypatch.setattr(running, "final_figures", counting)
     return seeds

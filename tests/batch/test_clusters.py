@@ -33,13 +33,13 @@ LOOPS = "time_s,position_m,flow_veh_h,speed_km_h\n" + "".join(
 # Preloaded into workers. It hides the user's folder, and has a worker stall in its third run if told to.
 BLIND = """
 import os, sys, time
-from mesa_traffic.model import recording
+from mesa_traffic.model import running
 
 def hide(event, arguments):
     if event == "open" and os.environ["HIDDEN"] in str(arguments[0]):
         raise FileNotFoundError(arguments[0])
 
-def counting(model, original=recording.final_figures, runs=[]):
+def counting(model, original=running.final_figures, runs=[]):
     runs.append(1)
     if "STALL" in os.environ and len(runs) == 3:
         open(os.environ["STALL"], "w").close()
@@ -47,16 +47,16 @@ def counting(model, original=recording.final_figures, runs=[]):
     return original(model)
 
 sys.addaudithook(hide)
-recording.final_figures = counting
+running.final_figures = counting
 """
 FRAGILE = """
 import os
-from mesa_traffic.model import recording
+from mesa_traffic.model import running
 
-def fragile(model, original=recording.final_figures):
+def fragile(model, original=running.final_figures):
     return os._exit(1) if model.config.settings.road.lanes == 5 else original(model)
 
-recording.final_figures = fragile
+running.final_figures = fragile
 """
 
 

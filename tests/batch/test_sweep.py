@@ -10,7 +10,7 @@ from roads import CAPACITY, freeway
 
 from mesa_traffic import InputError, RoadModel, sweep
 from mesa_traffic.batch.axes import Axis
-from mesa_traffic.model import recording
+from mesa_traffic.model import notices, running
 
 JAM = freeway(
     traffic={"initial_flow": "1200 veh/h", "inflow": "1200 veh/h"},
@@ -108,10 +108,10 @@ def test_fields_can_be_named(client):
 
 
 def test_a_failed_run_is_recorded_and_spares_the_rest(client, monkeypatch):
-    def failing(model, original=recording.final_figures):
+    def failing(model, original=running.final_figures):
         return original(model) if model.config.settings.road.lanes != 2 else 1 / 0
 
-    monkeypatch.setattr(recording, "final_figures", failing)
+    monkeypatch.setattr(running, "final_figures", failing)
     with pytest.warns(
         RuntimeWarning, match=r"(?s)2 of 6 runs failed.*road.lanes = 2, replicate = 1: ZeroDiv"
     ):
@@ -206,3 +206,19 @@ def test_replicates_without_noise_get_a_note(client, capsys):
     assert ds.total_delay[0] == ds.total_delay[1]
     shown = capsys.readouterr().err
     assert "will be identical" in shown and "2/2" in shown
+
+
+def test_a_sweep_on_measured_data_has_their_places_and_times(client, tmp_path):
+    rows = [f"{t},{x},1200,108" for t in range(7215, 7800, 30) for x in (50_000, 55_000)]
+    (tmp_path / "loops.csv").write_text("\n".join(["time_s,position_m,flow_veh_h,speed_km_h", *rows]))
+    data = {"detectors": tmp_path / "loops.csv", "road_start": "50 km", "run_start": "2 h"}
+    config = freeway(model="lwr", data=data, closure=JAM["closure"])
+    run, alone = sweep(config, fields=True, scheduler=client).squeeze(drop=True), RoadModel(config).run()
+    xr.testing.assert_allclose(run.density, alone.density)
+    for name in ("longest_queue_time", "clearing_time"):
+        assert 7230 < float(run[name]) == alone.traffic.summary()[name]
+
+
+def test_without_a_cache_it_does_not_promise_to_skip_compiling(monkeypatch):
+    monkeypatch.setattr(notices, "cache_folder", lambda: None)
+    assert "NUMBA_CACHE_DIR" in notices.compiling_notice(["consistent"])

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from mesa_traffic import sweep
 from mesa_traffic.cli.commands import app
 from mesa_traffic.cli.sweep import varied_from
-from mesa_traffic.model import recording
+from mesa_traffic.model import running
 from mesa_traffic.plots.sweep import summary
 
 JAM = freeway(
@@ -52,10 +52,10 @@ def test_it_writes_what_the_function_gives_with_a_table_and_a_picture(command, c
 
 @pytest.mark.parametrize("failing_from", [1, 2])
 def test_failed_runs_give_exit_code_1_and_a_result(command, monkeypatch, failing_from):
-    def failing(model, original=recording.final_figures):
+    def failing(model, original=running.final_figures):
         return original(model) if model.config.settings.road.lanes < failing_from else 1 / 0
 
-    monkeypatch.setattr(recording, "final_figures", failing)
+    monkeypatch.setattr(running, "final_figures", failing)
     answer = command("--vary", "road.lanes=1,2", "-o", "out.nc")
     assert answer.exit_code == 1 and "road.lanes = 2: ZeroDivisionError" in answer.stderr
     assert xr.load_dataset("out.nc").failed.sum() == answer.stdout.count("failed") == 3 - failing_from

@@ -15,7 +15,7 @@ import mesa_traffic
 from mesa_traffic import RoadModel, SimulationError
 from mesa_traffic.cli.commands import app
 from mesa_traffic.cli.progress import progress_bar
-from mesa_traffic.model import recording
+from mesa_traffic.model import running
 from mesa_traffic.scenario.files import builtin_scenarios
 
 SHORT = """
@@ -119,14 +119,14 @@ def test_bad_input_is_named_and_writes_nothing(arguments, named):
 
 
 def test_a_failed_run_shows_its_warning_plainly_and_keeps_its_records(monkeypatch):
-    real_stream = recording.stream
+    real_stream = running.stream
 
     def diverging(model):
         yield next(real_stream(model))
         warnings.warn("Density left\nits bounds.", RuntimeWarning, stacklevel=1)
         raise SimulationError("The run diverged.")
 
-    monkeypatch.setattr(recording, "stream", diverging)
+    monkeypatch.setattr(running, "stream", diverging)
     answer = invoke("run", "short.toml", "-o", "a.nc")
     assert answer.exit_code == 1
     assert answer.stderr.splitlines()[-3:] == [

@@ -96,7 +96,7 @@ def test_what_is_no_single_run_is_refused():
     ds = RoadModel(PLAIN).run()
     for other, message in [
         (ds.assign(failed=("replicate", [False])), "is a sweep"),
-        (ds.assign_attrs(method="smoothing"), "not a simulation"),
+        (ds.assign_attrs(scenario=f'{ds.scenario}[data]\nuse = "smoothing"'), "not a simulation"),
         (ds.assign_attrs(scenario="?"), "holds no scenario"),
         (xr.Dataset({"rain": 1}), "not a result of mesa-traffic"),
     ]:

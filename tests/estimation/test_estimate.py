@@ -218,3 +218,35 @@ def test_a_what_if_without_a_change_has_about_the_delay_of_the_day(estimates, tr
     day = truth.sel(x=slice(float(usual.x[0]), float(usual.x[-1])))
     assert usual.traffic.total_delay() == pytest.approx(day.traffic.total_delay(), rel=0.15)
     assert not usual.added.any()
+
+
+def test_a_setting_replaces_the_calibrated_key_that_says_the_same(files):
+    settings = {"road.cell_length": "100 m", "traffic.jam_density": "125 veh/km"}
+    ds = estimate(files[0], lanes=2, method="linear", causal=True, **settings)
+    np.testing.assert_allclose(ds.cell_length, 100, rtol=0.02)
+    np.testing.assert_allclose(ds.jam_density, 0.25)
+
+
+def test_a_part_of_the_period_is_judged_by_its_own_readings(files):
+    ds = estimate(
+        files[0], lanes=2, method="linear", **{"data.run_start": "10 min", "time.duration": "10 min"}
+    )
+    np.testing.assert_array_equal(np.unique(ds.left_out_time), np.arange(615, 1200, 30))
+
+
+def test_probes_may_come_only_late_in_a_long_day(files, edited):
+    def day(table):
+        hours = pd.concat(table.assign(time_s=table.time_s + 1800 * half) for half in range(12))
+        return hours[hours.time_s % 300 == 15]
+
+    probes = edited(files[1], lambda table: table.assign(time_s=table.time_s + 18_000))
+    ds = estimate(edited(files[0], day), lanes=2, probes=probes, method="smoothing")
+    assert "probes" in ds.left_out_data and ds.left_out_time.min() > 18_000
+
+
+@pytest.mark.parametrize("method", ["smoothing", "linear"])
+def test_an_estimate_without_a_model_is_not_passed_off_as_a_run(estimates, method):
+    with pytest.raises(InputError, match=f'"{method}" marks an estimate.*what-if'):
+        RoadModel(estimates[method].scenario)
+    assert run(estimates[method].scenario, model="lwr", **{"data.use": "what-if"}).complete
+    assert any("Pointers" in ax.get_title("right") for ax in estimates[method].traffic.plot().axes)

@@ -53,3 +53,13 @@ def test_options_say_what_the_file_does_not(command, files, edited):
 def test_a_slip_is_named_and_leaves_no_file(command, files, tmp_path, flags, message):
     done = command(files[0], "--lanes", 2, *flags)
     assert done.exit_code == 2 and message in done.stderr and not list(tmp_path.rglob("*.nc"))
+
+
+def test_running_the_what_if_leaves_the_estimate(command, files, tmp_path):
+    command(files[0], "--lanes", 2, "--method", "linear", "--causal", "--set", "road.cell_length=200 m")
+    result = tmp_path / "outputs" / "loops-linear-causal.nc"
+    before = result.read_bytes()
+    done = CliRunner().invoke(app, ["run", "outputs/loops-linear-causal.toml"])
+    assert (
+        done.exit_code == 0 and "loops-linear-causal-run.nc" in done.stdout and result.read_bytes() == before
+    )

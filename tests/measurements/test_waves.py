@@ -7,7 +7,7 @@ WAVE, STEP = 5.0, 8.0
 
 
 def field(time, position, values, causal=False):
-    readings = waves.Readings(time, position, 0 * time, 0 * time + 0.5, time)
+    readings = waves.Samples(time, position, 0 * time, 0 * time + 0.5, time)
     return waves.WaveField(
         readings, values, length=1000, duration=400, wave_speed=WAVE, step=STEP, causal=causal
     )

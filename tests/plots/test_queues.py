@@ -30,3 +30,16 @@ def test_the_command_draws_them_beside_the_overview(tmp_path):
     run("signal").to_netcdf(tmp_path / "signal.nc")
     assert CliRunner().invoke(app, ["plot", str(tmp_path / "signal.nc"), "--queues"]).exit_code == 0
     assert [path.name for path in tmp_path.glob("*.png")] == ["signal.queues.png"]
+
+
+def test_a_long_result_has_fewer_departures_with_the_same_travel_times():
+    closure = [{"at": "3 km", "start": "10 min", "end": "13 min"}]
+    ds = run(
+        freeway(duration="1 h", time={"record_every": "1 s"}, traffic=steady(900), closure=closure),
+        model="lwr",
+    )
+    queue, _, travel = ds.traffic.plot_queues().axes
+    departures, minutes = travel.lines[0].get_data()
+    assert len(departures) <= 1200 and len(queue.lines[0].get_xdata()) == 3601
+    assert np.nanmin(minutes) == pytest.approx(5000 / 30 / 60, rel=0.01)
+    assert np.nanmax(minutes) == pytest.approx(5000 / 30 / 60 + 3, rel=0.03)

@@ -72,3 +72,12 @@ def test_extreme_values_that_are_accepted_give_finite_records(name):
             continue
         for variable in ds.variables.keys() - {"slow_vehicle_x", "detector_speed"}:
             assert np.isfinite(ds[variable]).all(), (variable, overrides)
+
+
+@pytest.mark.parametrize(
+    ("duration", "cycle", "key"), [("1e9 h", "60 s", "time.duration"), ("1 h", "1e-6 s", "signal.0.cycle")]
+)
+def test_too_many_cycles_are_blamed_on_the_absurd_value(duration, cycle, key):
+    signal = [{"at": "1 km", "cycle": cycle, "green": "1e-7 s"}]
+    with pytest.raises(InputError, match=f"{key}: this needs"):
+        load(PLAIN, {"time.duration": duration, "signal": signal})

@@ -64,3 +64,16 @@ def test_the_waves_of_a_real_morning_travel_upstream(shared):
     lags = np.arange(1, 120)
     lag = 4 * lags[np.argmax([np.corrcoef(near[:-n], far[n:])[0, 1] for n in lags])]
     assert 15 < 3.6 * 1000 / lag < 25 and near.min() < 5
+
+
+def test_an_initial_flow_beside_detectors_is_stored_so_that_it_runs_again(tmp_path):
+    config = road(tmp_path, lambda t, x: (1200, 108), (0, 1500, 3000), traffic={"initial_flow": "600 veh/h"})
+    ds = run(run(config, model="lwr").scenario)
+    np.testing.assert_allclose(3600 * ds.flow[[0, -1], 5], [600, 1200], rtol=1e-6)
+
+
+def test_a_ramp_that_the_scenario_has_is_not_counted_twice(tmp_path):
+    ramp = [{"at": "700 m", "inflow": "400 veh/h"}]
+    config = road(tmp_path, lambda t, x: (1400 if x else 1000, 108), (0, 1500, 3000), on_ramp=ramp)
+    flows = run(config, model="lwr").flow[-1].sel(x=[350, 1050, 2050])
+    np.testing.assert_allclose(3600 * flows, [1000, 1400, 1400], rtol=1e-6)
