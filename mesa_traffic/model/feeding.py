@@ -22,6 +22,7 @@ _SAMPLE = 4.0  # s
 _DRIFT = 1200.0  # s: a difference between two counts that lasts this long is ramps or miscounts, not a queue
 _PROMPT = 40.0  # s
 _BIAS = 300.0  # s
+_PIECES = 40  # of the road, over which its vehicles are summed
 _UNCOUNTED = 0.6  # of capacity: the free flow that is assumed where no station counts
 
 
@@ -46,8 +47,7 @@ class Feeding:
             entering, leaving, slow = self._counted(first), self._counted(last), self._is_slow(last)
             # The exit passes the diagram's flow, not the counted one. Its error must not make the queue grow.
             excess = self._trend((self._steady_flow(last) - leaving) * slow, _PROMPT)
-            drift = 0 if self._has_ramp(first, last) else self._trend(leaving - entering, _DRIFT)
-            demand = entering + drift + excess
+            demand = entering + self._uncounted(first, last, entering, leaving) + excess
             demands.append(np.where(self._is_slow(first), self._capacity(first), demand.clip(min=0)))
             outsides.append(self._held(self.diagram.density_at(self._speed_at(last)) * slow))
         return self._with(demands, outsides)
@@ -80,10 +80,26 @@ class Feeding:
         free = np.repeat([self.diagram.free_density(flow) for flow in flows], np.diff(self.bounds))
         return Initial(np.where(speed < self.threshold, self.diagram.density_at(speed), free))
 
-    def _has_ramp(self, first: int, last: int) -> bool:
-        """Whether the scenario itself explains why two counts differ. In a what-if, a ramp may be the change."""
-        ramps = _ramp_edges(self.scenario) if self.scenario.settings.data.use == "all" else []
-        return any(first < edge < last for edge in ramps)
+    def _uncounted(self, first: int, last: int, entering: Floats, leaving: Floats) -> Floats:
+        """The flow that a link gains at ramps which the scenario lacks, or by miscounts."""
+        gained = leaving - entering
+        if self.scenario.settings.data.use == "what-if":
+            # One link spans the whole road, and a queue can grow on it for far longer than `_DRIFT`.
+            held = self._vehicles_on_road(entering)
+            gained += np.diff(held, prepend=held[0]) / self.every
+        elif any(first < edge < last for edge in _ramp_edges(self.scenario)):
+            gained[:] = 0
+        return self._trend(gained, _DRIFT)
+
+    def _vehicles_on_road(self, free_flow: Floats) -> Floats:
+        """As the measured speeds show them. Sections are ignored, so that adding one leaves the demand as it is."""
+        settings, vehicles = self.scenario.settings, np.zeros(len(self.times))
+        length, jam = settings.road.length / _PIECES, settings.road.lanes * settings.traffic.jam_density
+        for middle in length * (np.arange(_PIECES)[:, None] + 0.5):
+            speed = self.speed(self.times, middle)
+            queued, free = jam * self.diagram.density_at(speed), free_flow / settings.traffic.free_speed
+            vehicles += length * np.where(speed < self.threshold, queued, free)
+        return vehicles
 
     def _speed_at(self, edge: int) -> Floats:
         return self.speed(self.times, self.scenario.mesh.edges[edge : edge + 1])
