@@ -62,7 +62,7 @@ def road(watch: Watch) -> Drawing:
     places = [(at, _announced(watch, at)) for at in watch.landmarks.places if span[0] <= at <= span[1]]
     slow = [at for at in now.get("slow_vehicle_x", ()) if span[0] <= at <= span[1]]
     legend = []
-    if scenario.model not in ("lwr", "arz"):
+    if scenario.settings.has_vehicles:
         legend += [
             _entry("car", VEHICLE, "Agent" if scenario.mesh.lanes.max() == 1 else "Agent (one lane shown)"),
             _entry("leader", AGENTS, "Leader"),
@@ -170,7 +170,7 @@ def time_space(watch: Watch) -> Drawing:
     rows = resampled(history.shades, history.edges, span, MOST_ROWS)
     reach = (history.times[0] - history.interval / 2, history.times[-1] + history.interval / 2)
     layers: list[Drawing] = [{"kind": "image", "png": _png(rows.T[::-1]), "x": _placed(reach, period)}]
-    if watch.scenario.model not in ("lwr", "arz"):
+    if watch.scenario.settings.has_vehicles:
         time, x, dense = history.tracks()
         label = "Agents' tracks" if history.one_in == 1 else f"Tracks of 1 agent in {history.one_in:,}"
         for starts, look in ((dense, {"colour": "#b5e2ff"}), (~dense, {"colour": AGENTS, "label": label})):
@@ -202,7 +202,7 @@ def diagram(watch: Watch) -> Drawing:
     density, bins = now["density"] / history.lanes, (-0.5, STATE_BINS - 0.5)
     past, present = [], []
     for active, colour, label in ((False, GRID, "Density alone"), (True, AGENTS, "Agents")):
-        if active and watch.scenario.model in ("lwr", "arz"):
+        if active and not watch.scenario.settings.has_vehicles:
             continue
         x, y = np.nonzero(history.states[int(active)])
         past.append({"kind": "specks", "colour": f"{colour}38", "x": _placed(x, bins), "y": _placed(y, bins)})
