@@ -40,13 +40,9 @@ class Recorder:
         self.per_volume = settings.traffic.jam_density
         self.jam_density = mesh.lanes * self.per_volume
         self.free_speed = free_speeds(self.scenario)
-        # How far a cell's traffic has come in it. The grid's flux takes it across only as it leaves, and to
-        # count it at the centre would gain time, and so a negative delay, wherever the road fills.
-        on_grid = self.free_speed * settings.time.step
-        self.way_in = (mesh.lengths if engine.rules["everywhere"] else on_grid) / 2
         self.per_label = engine.state.links["unit"] * engine.state.links["lanes"] * self.per_volume
         self.cell_per_label = mesh.lanes * engine.state.links["unit"][0] * self.per_volume
-        self.first_count = grid.count.copy()
+        self.first_count, self.first_lag = grid.count.copy(), self._lag()
         self.on_ramps = [places.junction_at(ramp.at) for ramp in settings.on_ramp]
         self.off_ramps = [places.junction_at(ramp.at) for ramp in settings.off_ramp]
         self.longest_queue, self.longest_queue_time = 0.0, math.nan
@@ -85,6 +81,18 @@ class Recorder:
             "queue_length": float(self.scenario.mesh.lengths[queued].sum()),
         }
 
+    def _lag(self) -> Floats | float:
+        """The metres by which each cell's vehicles, in sum, are short of its centre.
+
+        In free flow the grid takes traffic across a cell only as it leaves. Counted at the centre, it would gain
+        time, and so a negative delay, wherever the road fills.
+        """
+        rules, lengths = self.engine.rules, self.scenario.mesh.lengths
+        if rules["everywhere"]:
+            return 0.0
+        free = np.minimum(self.density(), rules["critical_density"] * self.jam_density) * lengths
+        return free * (lengths - self.free_speed * rules["step"]) / 2
+
     def record(self) -> dict[str, Any]:
         """The present state."""
         engine, cells, lengths = self.engine, self.places.cells, self.scenario.mesh.lengths
@@ -96,8 +104,11 @@ class Recorder:
         )
         speed, active = (values[cells] for values in engine.observe())
         passed = grid.count - self.first_count
-        came, went = passed[:-1][cells], passed[1:][cells]
-        distance = (went * lengths + (came - went) * self.way_in) * self.cell_per_label
+        distance = (passed[:-1] + passed[1:])[cells] * self.cell_per_label * lengths / 2
+        if (
+            np.sum(lag := self._lag() - self.first_lag) > 0
+        ):  # traffic that was there at first starts evenly spread
+            distance -= lag
         total_time = float(rules["time_on_road"] + rules["time_waiting"]) * self.per_volume
         entered, exited, queue = (
             features.junctions[key] * self.per_volume for key in ("entered", "exited", "queue")
