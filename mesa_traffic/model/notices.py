@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from mesa_traffic.numerics.compiling import cache_folder, is_cold
+from mesa_traffic.numerics import compiling
 
 
 def compiling_notice(solvers: Iterable[str]) -> str:
     """Why there will be a wait. Empty if there will be none."""
-    if cache_folder() is None:
+    if compiling.cache_folder() is None:
         return "Compiling the simulator. To skip this next time, name a writable folder in NUMBA_CACHE_DIR."
-    return "Compiling the simulator. Later runs skip this." if any(map(is_cold, solvers)) else ""
+    return "Compiling the simulator. Later runs skip this." if any(map(compiling.is_cold, solvers)) else ""

@@ -32,7 +32,7 @@ def started(monkeypatch):
     seeds, original = [], running.final_figures
 
     def counting(model):
-        seeds.append(model._seed_used)
+        seeds.append(model._recorder.seed)
         return original(model)
 
     monkeypatch.setattr(running, "final_figures", counting)

@@ -11,6 +11,7 @@ from roads import CAPACITY, freeway
 from mesa_traffic import InputError, RoadModel, sweep
 from mesa_traffic.batch.axes import Axis
 from mesa_traffic.model import notices, running
+from mesa_traffic.numerics import compiling
 
 JAM = freeway(
     traffic={"initial_flow": "1200 veh/h", "inflow": "1200 veh/h"},
@@ -220,5 +221,5 @@ def test_a_sweep_on_measured_data_has_their_places_and_times(client, tmp_path):
 
 
 def test_without_a_cache_it_does_not_promise_to_skip_compiling(monkeypatch):
-    monkeypatch.setattr(notices, "cache_folder", lambda: None)
+    monkeypatch.setattr(compiling, "cache_folder", lambda: None)
     assert "NUMBA_CACHE_DIR" in notices.compiling_notice(["consistent"])
