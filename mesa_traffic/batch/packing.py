@@ -22,6 +22,7 @@ import numpy as np
 
 from mesa_traffic import __version__
 from mesa_traffic.errors import InputError
+from mesa_traffic.numerics.own_functions import names_used
 from mesa_traffic.scenario.resolve import Scenario
 
 _SIMULATOR = ("physics", "numerics", "model")
@@ -103,7 +104,7 @@ class Packer:
         self.note((function.__module__, function.__qualname__))
         if function in within or not self._claim(function.__module__):
             return
-        names = sorted(_names(function.__code__))
+        names = sorted(names_used(function.__code__))
         read = [function.__globals__[name] for name in names if name in function.__globals__]
         read += [cell.cell_contents for cell in function.__closure__ or ()]
         for value in read:  # which grows, by what the function may take from the user's other modules
@@ -130,7 +131,3 @@ def _is_installed(module: ModuleType) -> bool:
     path = Path(getattr(module, "__file__", None) or "")
     libraries = {"site-packages", "dist-packages"}
     return bool(libraries & set(path.parts)) or path.is_relative_to(sysconfig.get_path("platlib"))
-
-
-def _names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(part) for part in code.co_consts if isinstance(part, CodeType)))

@@ -105,9 +105,8 @@ class Recorder:
         speed, active = (values[cells] for values in engine.observe())
         passed = grid.count - self.first_count
         distance = (passed[:-1] + passed[1:])[cells] * self.cell_per_label * lengths / 2
-        if (
-            np.sum(lag := self._lag() - self.first_lag) > 0
-        ):  # traffic that was there at first starts evenly spread
+        lag = self._lag() - self.first_lag  # traffic that was there at first starts evenly spread
+        if np.sum(lag) > 0:
             distance -= lag
         total_time = float(rules["time_on_road"] + rules["time_waiting"]) * self.per_volume
         entered, exited, queue = (

@@ -105,8 +105,8 @@ def flag_gates(rules: Record, grid: Grid, links: Records, gates: Records) -> Non
 
 
 @kernel
-def activate(rules: Record, grid: Grid, link: Record, vehicles: Records, spare: Records) -> bool:
-    """Create every missing label in the flagged cells. Returns whether there was any."""
+def activate(rules: Record, grid: Grid, link: Record, vehicles: Records, spare: Records) -> None:
+    """Create every missing label in the flagged cells."""
     cars, born = active(link, vehicles), 0
     row = 0  # the first active vehicle that is not ahead of the label in hand
     for block in range(link.last, link.first, -_BLOCK):
@@ -127,7 +127,6 @@ def activate(rules: Record, grid: Grid, link: Record, vehicles: Records, spare: 
                 if not exists and len(cars) + born < link.room:
                     born += _place(rules, grid, link, cars, row, spare[: born + 1], label, cell)
     merge(link, vehicles, spare[:born])
-    return born > 0
 
 
 @kernel
@@ -225,8 +224,8 @@ def _density_ahead(grid: Grid, link: Record, car: Record) -> float:
 
 
 @kernel
-def deactivate(rules: Record, grid: Grid, link: Record, vehicles: Records) -> bool:
-    """Remove the vehicles that are old enough and stand in no flagged cell. Returns whether there was any."""
+def deactivate(rules: Record, grid: Grid, link: Record, vehicles: Records) -> None:
+    """Remove the vehicles that are old enough and stand in no flagged cell."""
     for car in active(link, vehicles):
         car.leaving = not grid.flagged[car.cell] and rules.steps - car.born > rules.min_active_steps
-    return drop_leaving(link, vehicles)
+    drop_leaving(link, vehicles)

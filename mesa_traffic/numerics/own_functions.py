@@ -11,7 +11,6 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 _COPIES: dict[Hashable, Any] = {}
 _LIBRARIES = ("numpy", "numba", "random")  # numba has its own versions of their functions
@@ -19,6 +18,8 @@ _LIBRARIES = ("numpy", "numba", "random")  # numba has its own versions of their
 
 def as_it_stands(function: Any, callers: tuple[Any, ...] = ()) -> Any:
     """A copy that compiled code can call. It is the same object as long as it would compute the same."""
+    from numba.extending import register_jitable
+
     callers = (*callers, function)
 
     def ready(value: Any) -> Any:
@@ -26,7 +27,7 @@ def as_it_stands(function: Any, callers: tuple[Any, ...] = ()) -> Any:
         return as_it_stands(value, callers) if plain and value not in callers else value
 
     known = function.__globals__
-    read = {name: ready(known[name]) for name in sorted(_names(function.__code__)) if name in known}
+    read = {name: ready(known[name]) for name in sorted(names_used(function.__code__)) if name in known}
     enclosed = [ready(cell.cell_contents) for cell in function.__closure__ or ()]
     values = (*read.values(), *enclosed, function.__defaults__)
     key = (function.__code__, function.__name__, _fingerprint(values))
@@ -38,8 +39,10 @@ def as_it_stands(function: Any, callers: tuple[Any, ...] = ()) -> Any:
     return _COPIES[key]
 
 
-def _names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(part) for part in code.co_consts if isinstance(part, CodeType)))
+def names_used(code: CodeType) -> set[str]:
+    """The globals and attributes that some code names, the functions nested in it included."""
+    nested = (names_used(part) for part in code.co_consts if isinstance(part, CodeType))
+    return set(code.co_names).union(*nested)
 
 
 def _fingerprint(value: Any) -> Hashable:
